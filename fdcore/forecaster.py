@@ -25,7 +25,7 @@ _FEWEST_READINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Forecaster(Stored):
+class Forecaster(Stored, key="forecaster"):
     """The blend where a station has readings, and the field between the stations elsewhere."""
 
     target: Target

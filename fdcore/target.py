@@ -19,7 +19,7 @@ CYCLE_LENGTHS: dict[Cycle, pd.Timedelta] = {
 
 
 @dataclass(frozen=True)
-class Threshold(Stored):
+class Threshold(Stored, key="threshold"):
     """Crossed when the mean of the last ``steps`` values is above ``level``, or below it."""
 
     name: str
@@ -29,7 +29,7 @@ class Threshold(Stored):
 
 
 @dataclass(frozen=True)
-class Target(Stored):
+class Target(Stored, key="target"):
     """One variable of the readings, and what is known of it before any is seen."""
 
     variable: str

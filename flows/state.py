@@ -14,7 +14,6 @@ import xarray as xr
 
 from fdcore.archive import Archive
 from fdcore.forecaster import Forecaster
-from fdcore.models import model_named
 from fdcore.products.folders import issue_of, published_runs
 from fdcore.readings import load, network_roster
 from fdcore.settings import Network
@@ -39,7 +38,7 @@ _NO_BEARING_ON_FITS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Stored):
+class Fit(Stored, key="stored_fit"):
     """A forecaster, and what it was learned from."""
 
     forecaster: Forecaster
@@ -72,7 +71,6 @@ class Fits:
 
     def get(self, name: str, afresh: bool = False) -> Fit:
         path = self.workdir / "state" / f"{name}.models.npz"
-        model_named("persistence")  # it may stand in, and only a class that is imported can load
         stored = _load(Fit, path)
         if stored is None and path.exists():
             self.warnings.append(f"{path} cannot be read, so the models were fitted again")

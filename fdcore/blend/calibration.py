@@ -28,7 +28,7 @@ class Distribution:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration(Stored):
+class Calibration(Stored, key="calibration"):
     usual: Climatology
     unit: np.ndarray  # each station's mean absolute departure from the usual
     weights: np.ndarray  # (model, lead)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Part(Stored):
+class Part(Stored, key="fitted_member"):
     """One model on one group of stations: either fitted, or with the reason why not."""
 
     name: str

@@ -34,7 +34,7 @@ CELL = ("origin", "lead", "station")
 
 
 @dataclass(frozen=True, eq=False)
-class Blend(Model):
+class Blend(Model, key="model:blend"):
     """The members' weighted mean on the working scale, with quantiles around it.
 
     Members are first fitted without the last third of the record, a year at most. Their forecasts

@@ -33,7 +33,7 @@ def _stride(target: Target) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally(Stored):
+class Tally(Stored, key="coverage_counts"):
     """Forecasts checked, and those outside the 90 % band, by the time that they were for."""
 
     times: np.ndarray

@@ -32,7 +32,7 @@ _NORMAL_SHAPE = NORMAL_SCORES * np.sqrt(np.pi / 2)  # of mean absolute value 1
 
 
 @dataclass(frozen=True, eq=False)
-class Terms(Stored):
+class Terms(Stored, key="error_terms"):
     """Signs made standard, each also weighted towards the short leads, where it tells most."""
 
     mean: np.ndarray
@@ -54,7 +54,7 @@ class Terms(Stored):
 
 
 @dataclass(frozen=True, eq=False)
-class Spread(Stored):
+class Spread(Stored, key="error_model"):
     by_lead: np.ndarray  # mean absolute error, never falling
     by_station: np.ndarray
     size_terms: Terms

@@ -16,7 +16,7 @@ _MOST_FACTORS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Autoregression(Stored):
+class Autoregression(Stored, key="arh_operator"):
     """``next − next_mean = ρ (X − mean) + ε``, with ρ from ``D = ρ C`` (Bosq 2000).
 
     ``C`` is the covariance of the curves and ``D`` their cross-covariance with their successors.

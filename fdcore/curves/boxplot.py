@@ -13,7 +13,7 @@ FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Boxplot(Stored):
+class Boxplot(Stored, key="boxplot"):
     """The deepest curve, the envelope of the deepest half, and fences beyond that envelope.
 
     >>> box = Boxplot.fit([[0, 0], [1, 1], [2, 2], [3, 3], [4, 4]])

@@ -11,7 +11,7 @@ from .sample import completed
 
 
 @dataclass(frozen=True, eq=False)
-class Fpca(Stored):
+class Fpca(Stored, key="fpca"):
     """The mean curve and the leading eigenfunctions of the covariance, on a grid of step 1."""
 
     mean: np.ndarray

@@ -16,7 +16,7 @@ _QUERIES_AT_ONCE = 64  # so that their weights stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
-class KernelRegression(Stored):
+class KernelRegression(Stored, key="kernel_regression"):
     """Nadaraya-Watson with the weights ``exp(−d² / 2h²)``, for a semimetric ``d``.
 
     A global bandwidth is one ``h``. A local one is half the distance from each query to the last

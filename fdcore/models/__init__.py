@@ -1,5 +1,6 @@
 """The models by name. A new one is a file in this folder and a line in ``MODELS``."""
 
+from contextlib import suppress
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
 
@@ -33,3 +34,10 @@ def model_named(name: str) -> type[Model]:
     if name not in offered.names:
         raise InputError(unknown("model", name, [*MODELS, *sorted(offered.names)]))
     return offered[name].load()
+
+
+def import_models() -> None:
+    """Import every installed model, so that its saved state can be loaded."""
+    for name in (*MODELS, *entry_points(group=ENTRY_POINT_GROUP).names):
+        with suppress(Exception):  # one that is broken matters only to a file that holds it
+            model_named(name)

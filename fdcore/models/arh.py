@@ -12,7 +12,7 @@ from .curve_model import CurveModel, Moments, Pairs, Predictor
 
 
 @dataclass(frozen=True, eq=False)
-class _Linear(Predictor):
+class _Linear(Predictor, key="__linear"):
     operator: Autoregression
 
     def successors(self, moments: Moments) -> np.ndarray:
@@ -20,7 +20,7 @@ class _Linear(Predictor):
 
 
 @dataclass(frozen=True, eq=False)
-class Arh(CurveModel):
+class Arh(CurveModel, key="model:arh"):
     """``Xₙ₊₁ = ρ Xₙ + ε`` on each station's departures from its running profile."""
 
     @classmethod

@@ -32,7 +32,7 @@ _FOLDS, _BAGS = 5, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Boosted(Model):
+class Boosted(Model, key="model:boosted"):
     """Trees that correct a robust ridge regression per lead and station.
 
     The regression carries what is linear, and extrapolates to episodes larger than any seen. The

@@ -36,7 +36,7 @@ class Inputs:
 
 
 @dataclass(frozen=True, eq=False)
-class View(Stored):
+class View(Stored, key="feature_encoder"):
     """The scalings learned once, through which readings become inputs."""
 
     target: Target

@@ -13,7 +13,7 @@ from .contract import Model, valid_times
 
 
 @dataclass(frozen=True, eq=False)
-class Climatology(Model):
+class Climatology(Model, key="model:climatology"):
     """Each station's running profile of the day, week and year, blind to today's weather."""
 
     scale: Scale

@@ -49,7 +49,7 @@ class Pairs(NamedTuple):
         return Pairs(self.moments.at(chosen), self.successors[chosen], self.rows[chosen])
 
 
-class Predictor(Stored):
+class Predictor(Stored, key="curve_predictor"):
     """One station's rule from the last curve to the next."""
 
     @abstractmethod

@@ -23,7 +23,7 @@ _JUDGED_ORIGINS = 500
 
 
 @dataclass(frozen=True, eq=False)
-class CycleArima(StationModel):
+class CycleArima(StationModel, key="model:cycle_arima"):
     """``z = c(t) + x`` on the working scale, with ``x`` an ARIMA process for each station.
 
     ``c`` is the fixed cycles of the year, day and week, plus a running profile of what they leave,

@@ -21,7 +21,7 @@ _KNEE = 0.7  # in mean absolute errors
 
 
 @dataclass(frozen=True, eq=False)
-class _Plain(Predictor):
+class _Plain(Predictor, key="__plain"):
     """Nadaraya-Watson on the curves alone."""
 
     kernel: KernelRegression
@@ -31,7 +31,7 @@ class _Plain(Predictor):
 
 
 @dataclass(frozen=True, eq=False)
-class _Adjusted(Predictor):
+class _Adjusted(Predictor, key="__adjusted"):
     """ARH(1), plus the kernel's mean of the errors that it made at similar moments.
 
     A plain mean of successors starts from the neighbours' last value and not from the query's, and
@@ -64,7 +64,7 @@ class _Adjusted(Predictor):
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel(CurveModel):
+class Kernel(CurveModel, key="model:kernel"):
     """Kernel regression of each station's next curve on its last, over at most 1500 past pairs."""
 
     @classmethod

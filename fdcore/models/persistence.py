@@ -13,7 +13,7 @@ from .contract import Model
 
 
 @dataclass(frozen=True, eq=False)
-class Persistence(Model):
+class Persistence(Model, key="model:persistence"):
     """The newest reading, at every lead; the station's mean once that reading is out of memory."""
 
     mean: np.ndarray

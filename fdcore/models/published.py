@@ -21,7 +21,7 @@ _COMPONENTS = 3  # the paper does not say
 
 
 @dataclass(frozen=True, eq=False)
-class PublishedSarh(Sarh):
+class PublishedSarh(Sarh, key="model:sarh_published"):
     """Moreno Morales's field: the readings less their means, forecast by the powers of Ψ."""
 
     @classmethod
@@ -30,7 +30,7 @@ class PublishedSarh(Sarh):
 
 
 @dataclass(frozen=True, eq=False)
-class PublishedSarima(Sarima):
+class PublishedSarima(Sarima, key="model:sarima_published"):
     """Delicado & Justel's ARI(16,1) × ARI(3,1), on the longest cycle that was seen five times."""
 
     @classmethod
@@ -46,7 +46,7 @@ class PublishedSarima(Sarima):
 
 
 @dataclass(frozen=True, eq=False)
-class PublishedCycleArima(CycleArima):
+class PublishedCycleArima(CycleArima, key="model:cycle_arima_published"):
     """Delicado & Justel's smooth of the longest cycle, plus ARI(16,1)."""
 
     @classmethod
@@ -59,7 +59,7 @@ class PublishedCycleArima(CycleArima):
 
 
 @dataclass(frozen=True, eq=False)
-class PublishedArh(Arh):
+class PublishedArh(Arh, key="model:arh_published"):
     """Fernández de Castro et al.: ρ on leading components, from the historical matrix."""
 
     @classmethod
@@ -69,7 +69,7 @@ class PublishedArh(Arh):
 
 
 @dataclass(frozen=True, eq=False)
-class PublishedKernel(Kernel):
+class PublishedKernel(Kernel, key="model:kernel_published"):
     """Fernández de Castro et al.: the L² kernel with a local bandwidth, on the same matrix."""
 
     @classmethod

@@ -24,7 +24,7 @@ _MOST_CASES = 800_000  # origins × leads × stations behind the weights of the 
 
 
 @dataclass(frozen=True, eq=False)
-class Sarh(Model):
+class Sarh(Model, key="model:sarh"):
     """The field follows ``X[t] = Ψ X[t − 1] + v[t]``, and the stations see it through noise.
 
     By default the field is that of standardised anomalies from each station's profile, on the

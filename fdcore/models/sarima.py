@@ -22,7 +22,7 @@ _TURNS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Sarima(Model):
+class Sarima(Model, key="model:sarima"):
     """Multiplicative ARIMA on the working scale (Box & Jenkins 1976)."""
 
     scale: Scale

@@ -12,7 +12,7 @@ _CYCLES_SEARCHED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class SeasonalNaive(Persistence):
+class SeasonalNaive(Persistence, key="model:seasonal_naive"):
     """The newest reading a whole number of weeks or days earlier, or else the newest of all.
 
     The season is the first of the target's cycles if that is the week, and otherwise the day.

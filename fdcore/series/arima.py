@@ -21,7 +21,7 @@ _SPARE_READINGS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Arima(Stored):
+class Arima(Stored, key="arima"):
     """``Π φ(Bˢ)(1 − Bˢ)ᵈ (z − mean) = Π θ(Bˢ) a``, over the factors of ``order``.
 
     ``ar`` and ``ma`` hold the factors' coefficients in turn, as in ``1 − φB`` and ``1 + θB``.

@@ -16,7 +16,7 @@ Polynomial = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Factor(Stored):
+class Factor(Stored, key="lag_factor"):
     """``φ(Bˢ) (1 − Bˢ)ᵈ`` on the readings and ``θ(Bˢ)`` on the shocks, for the period ``s``.
 
     ARIMA (2,0,1)(1,1,1)₂₄ is ``[Factor(1, 2, 0, 1), Factor(24, 1, 1, 1)]``.

@@ -36,7 +36,7 @@ def smooth_in_time(values: np.ndarray, bandwidth: float) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Cycles(Stored):
+class Cycles(Stored, key="cycles"):
     """A mean plus a fixed shape for each cycle, in local time; holidays count as Sundays."""
 
     target: Target

@@ -13,7 +13,7 @@ _MOST = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbours(Stored):
+class Neighbours(Stored, key="neighbours"):
     """For each station, the stations that move most like it, itself first."""
 
     index: np.ndarray  # (station, neighbour)

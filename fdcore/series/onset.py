@@ -16,7 +16,7 @@ _PRIOR = 100.0  # with fewer origins than this, the model is left much as it is
 
 
 @dataclass(frozen=True, eq=False)
-class Onset(Stored):
+class Onset(Stored, key="first_lead_correction"):
     """Over the first leads, the change is ``a`` × the model's change + ``b`` × the last change.
 
     On a log scale a model learns most from the many low readings, whose cycle is strong and whose

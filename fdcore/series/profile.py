@@ -22,7 +22,7 @@ _MOST_FITTED_TIMES = 6000
 
 
 @dataclass(frozen=True)
-class Profile(Stored):
+class Profile(Stored, key="running_climatology"):
     """A fixed mean and yearly wave, plus a weighted sum of recent means of like times.
 
     The recent means are the level, and the shapes of the day and of the week, each over a short

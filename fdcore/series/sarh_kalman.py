@@ -25,7 +25,7 @@ class Smoothed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StateSpace(Stored):
+class StateSpace(Stored, key="state_space"):
     """``z[t] = Φ a[t] + ε[t]`` and ``a[t] = Λ a[t − 1] + v[t]``; ``z`` is ``(time, station)``."""
 
     loadings: np.ndarray  # Φ, (station, factor)

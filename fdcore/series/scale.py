@@ -20,7 +20,7 @@ STRAY_LIGHT = 0.02
 
 
 @dataclass(frozen=True)
-class Scale(Stored):
+class Scale(Stored, key="transform"):
     """An increasing map from readings to the working scale, and back.
 
     Arrays end in a station axis. ``times`` are UTC and have the shape of the axes before it, or

@@ -39,7 +39,7 @@ _ERROR_SCORES = stdtrit(3, LEVELS) * NORMAL_SCORES[-2] / stdtrit(3, LEVELS[-2])
 
 
 @dataclass(frozen=True, eq=False)
-class Field(Stored):
+class Field(Stored, key="field"):
     """Carries the stations' forecasts to any place, on the working scale.
 
     A station's median is its long-run mean plus an anomaly. Means follow the site and anomalies

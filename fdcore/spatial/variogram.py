@@ -21,7 +21,7 @@ _LOCAL_SHARES = (0.03, 0.1, 0.25, 0.5, 0.8)
 
 
 @dataclass(frozen=True, eq=False)
-class Variogram(Stored):
+class Variogram(Stored, key="variogram"):
     """``γ(d) = nugget + Σ sill · (1 − exp(−d / range))``: exponentials nested in one another.
 
     The nugget belongs to a site, so two stations at one place differ by it too.

@@ -24,7 +24,7 @@ _SUMS = ("count", "error", "loss", "banded", "inside", "paired", "paired_error",
 
 
 @dataclass(frozen=True, eq=False)
-class Scorecard(Stored):
+class Scorecard(Stored, key="scorecard"):
     """The errors of the forecasts issued in the ``WINDOW`` before ``until``."""
 
     until: pd.Timestamp

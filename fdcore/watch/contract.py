@@ -13,7 +13,7 @@ from ..target import Target
 
 
 @dataclass(frozen=True)
-class Event(Stored):
+class Event(Stored, key="watch_event"):
     """A time in which a station read more than it should, or less. Times are those of readings."""
 
     station: str

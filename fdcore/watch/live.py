@@ -19,7 +19,7 @@ _NEWS = pd.Timedelta(days=1)
 
 
 @dataclass(eq=False)
-class Vigil(Stored):
+class Vigil(Stored, key="watch_state"):
     """One variable's detector as it stood a week ago, and the events that have been told.
 
     Every run judges the last week again. So a logger that reports late, or corrects itself, is

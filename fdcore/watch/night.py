@@ -22,7 +22,7 @@ _MOST_NIGHTS = 3 * 365
 
 
 @dataclass(eq=False)
-class NightBoxplot(Stored):
+class NightBoxplot(Stored, key="night_boxplot"):
     """At each reading from 00:00 to 06:00, the functional boxplot of the night so far.
 
     Tonight is compared with the nights of its season and kind, weekday or weekend, and raised when

@@ -34,7 +34,7 @@ def peer_groups(stations: Sequence[str], sums: Sums) -> list[list[str]]:
 
 
 @dataclass(eq=False)
-class Peers(Stored):
+class Peers(Stored, key="watch_peers"):
     """A detector for each group of stations."""
 
     groups: list[list[str]]

@@ -24,7 +24,7 @@ _PRESSURE_SIZES = 0.1  # a leak that adds 15 % to the flow takes far less off th
 
 
 @dataclass(eq=False)
-class Steps(Stored):
+class Steps(Stored, key="glr_detector"):
     """Finds steps in one variable. With a pressure, a second ``Steps`` follows that."""
 
     target: Target

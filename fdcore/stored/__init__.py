@@ -4,18 +4,23 @@ import dataclasses
 import json
 import zipfile
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from pkgutil import resolve_name
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .disk import replacing
+from ..disk import replacing
+from . import format_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_CLASSES: dict[str, type["Stored"]] = {}
+_KEYS: dict[type, str] = {}
 
 
 class UnreadableState(Exception):
-    """Stored state is damaged or from another release. It can be fitted again from the archive."""
+    """Stored state is damaged or from a later release. It can be fitted again from the archive."""
 
 
 class Stored:
@@ -23,12 +28,14 @@ class Stored:
 
     A field holds a number, text, None, an array, a time, a duration, another ``Stored``, or a
     list, tuple or text-keyed dict of those.
+
+    A file knows a class by its ``key``, as in ``class Arima(Stored, key="arima")``, so the class is
+    free to move. A key never changes. A user's model without one is known by its module and name.
     """
 
-    _kinds: ClassVar[dict[str, type["Stored"]]] = {}
-
-    def __init_subclass__(cls) -> None:
-        Stored._kinds[_kind(cls)] = cls
+    def __init_subclass__(cls, key: str | None = None) -> None:
+        _KEYS[cls] = key or f"{cls.__module__}.{cls.__qualname__}"
+        _CLASSES[_KEYS[cls]] = cls
 
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {}
@@ -41,9 +48,9 @@ class Stored:
         try:
             with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 tree = json.loads(arrays["tree"].tobytes())
-                if tree["format_version"] != FORMAT_VERSION:
-                    raise ValueError(f"it has format version {tree['format_version']}")
-                state = _decode(tree["state"], arrays)
+                if (version := tree["format_version"]) not in range(1, FORMAT_VERSION + 1):
+                    raise ValueError(f"it has format version {version}; upgrade fdcast")
+                state = _decode(tree["state"], arrays, version)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise UnreadableState(f"{path} cannot be read: {error}") from error
         if not isinstance(state, cls):
@@ -51,8 +58,13 @@ class Stored:
         return state
 
 
-def _kind(cls: type) -> str:
-    return f"{cls.__module__}.{cls.__qualname__}"
+def _class_of(key: str) -> type[Stored]:
+    """Looks among the classes that are installed. Nothing is imported by a name from a file."""
+    if key not in _CLASSES:
+        resolve_name("fdcore.models:import_models")()  # which are imported on first use
+    if key not in _CLASSES:
+        raise ValueError(f"it holds a {key!r}, which is not installed or not imported")
+    return _CLASSES[key]
 
 
 def _as_array(text: str) -> np.ndarray:
@@ -64,7 +76,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         case Stored():
             fields = dataclasses.fields(value)  # type: ignore[arg-type]
             held = {f.name: _encode(getattr(value, f.name), arrays) for f in fields if f.init}
-            return {"kind": _kind(type(value)), "fields": held}
+            return {"kind": _KEYS[type(value)], "fields": held}
         case np.ndarray():
             name = f"array{len(arrays)}"
             arrays[name] = value.astype(str) if value.dtype.kind in "OT" else value
@@ -88,10 +100,13 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be stored; keep arrays and plain values")
 
 
-def _decode(node: Any, arrays: Any) -> Any:
+def _decode(node: Any, arrays: Any, version: int) -> Any:
     match node:
-        case {"kind": kind, "fields": fields}:
-            return Stored._kinds[kind](**{key: _decode(v, arrays) for key, v in fields.items()})
+        case {"kind": key, "fields": fields}:
+            held = {name: _decode(item, arrays, version) for name, item in fields.items()}
+            if version == 1:
+                key, held = format_1.upgraded(key, held)
+            return _class_of(key)(**held)
         case {"array": name}:
             return arrays[name]
         case {"duration": text}:
@@ -101,9 +116,9 @@ def _decode(node: Any, arrays: Any) -> Any:
         case {"datetime64": text}:
             return np.datetime64(text)
         case {"dict": items}:
-            return {key: _decode(item, arrays) for key, item in items.items()}
+            return {key: _decode(item, arrays, version) for key, item in items.items()}
         case {"tuple": items}:
-            return tuple(_decode(item, arrays) for item in items)
+            return tuple(_decode(item, arrays, version) for item in items)
         case list():
-            return [_decode(item, arrays) for item in node]
+            return [_decode(item, arrays, version) for item in node]
     return node
