@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.models.contract import Model
+from fdcore.models.base.contract import Model
 from fdcore.models.persistence import Persistence
 from fdcore.models.sarh import Sarh
 from fdcore.models.seasonal_naive import SeasonalNaive

@@ -21,9 +21,9 @@ from types import FrameType
 from typing import NoReturn
 
 from fdcore.errors import InputError
-from fdcore.sources.files.formats import read_bytes
+from fdcore.sources.files.layout.parse import Request
 from fdcore.sources.files.matching import as_rows
-from fdcore.sources.files.understanding import Request
+from fdcore.sources.files.read import read_bytes
 from tests.sources.files.spellings import ZONES, random_case
 
 from .networks import DATA

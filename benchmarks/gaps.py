@@ -16,9 +16,8 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 
 from fdcore.impute import FILLERS, fill_gaps
-from fdcore.impute.cuts import cut_like_gaps
-from fdcore.impute.spread import Z90
-from fdcore.series.scale import Scale
+from fdcore.impute.masking import cut_like_gaps
+from fdcore.series.transform import Z90, Transform
 from fdcore.target import Target
 
 from .measuring import timed
@@ -75,7 +74,7 @@ def hiding(cut: np.ndarray, readings: xr.Dataset, target: Target) -> Task:
 def cut_network(name: str, days: int = 365) -> Task:
     """A network with its own gaps cut once more."""
     readings, target = readings_before(name, days), BENCHMARKS[name].target()
-    lit = ~Scale.fit(readings, target).dark(readings["time"].values)
+    lit = ~Transform.fit(readings, target).dark(readings["time"].values)
     seen = np.isfinite(readings[target.variable].values)
     cut = cut_like_gaps(seen & lit, ~seen & lit, target.steps("1D"), np.random.default_rng(2024))
     return hiding(cut, readings, target)

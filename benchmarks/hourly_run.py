@@ -6,9 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from fdflows import stages
-
 from fdcore.settings import load_network
+from fdflows.jobs import forecast as stages
 from tests.synthetic import city
 
 MOST_RATIO, STATIONS, HOURS = 1.3, 8, 5

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.impact import impact
+from fdcore.analyses.impact import impact
 from fdcore.target import Target
 
 from .measuring import timed

@@ -13,12 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.forecaster import Forecaster
-from fdcore.indices.averages import average_quantiles, nowcast
-from fdcore.indices.choice import Term, terms_of
-from fdcore.indices.grading import grade
-from fdcore.intake import pull
-from fdcore.readings import load
-from fdcore.series.quantiles import LEVELS
+from fdcore.numerics.quantiles import LEVELS
+from fdcore.outlook.indices.averages import average_quantiles, nowcast
+from fdcore.outlook.indices.choice import Term, terms_of
+from fdcore.outlook.indices.grading import grade
+from fdcore.readings.dataset import load
+from fdcore.readings.ingest import pull
 from fdcore.settings import Network
 from fdcore.settings.index import SHIPPED, IndexTable, shipped_index
 

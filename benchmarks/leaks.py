@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.analyses.watch import watch
 from fdcore.series.calendar import Calendar
 from fdcore.settings.watch import Watch
 from fdcore.target import Target
-from fdcore.watch import watch
 
 from .measuring import timed
 from .networks import BENCHMARKS, DATA

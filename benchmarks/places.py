@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.blend import Blend
+from fdcore.numerics.sphere import points_of
 from fdcore.spatial.field import Field
 from fdcore.spatial.idw import idw
 from fdcore.spatial.kriging import kriging
-from fdcore.spatial.sphere import points_of
 from fdcore.verify.scores import scores
 
 from .networks import BENCHMARKS, Benchmark

@@ -8,8 +8,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+from fdcore.outlook.derived import index_forecasts
 from fdcore.products.publish import PRODUCTS
-from fdcore.products.shared import index_forecasts
 from fdcore.spatial.grid import forecast_grid
 from tests.products.runs import network, run_of
 from tests.synthetic import city

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fdcore.days.profile import METHODS, next_profile
+from fdcore.analyses.days.monthly_profile import METHODS, next_profile
 
 from .measuring import timed
 from .networks import BENCHMARKS

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.archive import Archive
-from fdcore.intake import pull
-from fdcore.quality.flags import BAD, GOOD, MISSING, SUSPECT
-from fdcore.quality.judge import judge
-from fdcore.readings import load
+from fdcore.readings.archive import Archive
+from fdcore.readings.dataset import load
+from fdcore.readings.ingest import pull
+from fdcore.readings.quality.checks import judge
+from fdcore.readings.quality.flags import BAD, GOOD, MISSING, SUSPECT
 from fdcore.settings import Network
 
 from .measuring import peak_megabytes, timed

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError
-from fdcore.intake import pull
+from fdcore.readings.ingest import pull
 from fdcore.settings import Network
 
 from .measuring import peak_megabytes, timed

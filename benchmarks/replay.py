@@ -21,9 +21,8 @@ import pandas as pd
 import psutil
 import xarray as xr
 
-from fdcore.archive import Archive
-from fdcore.products.folders import latest_issue, published_runs
-from fdcore.products.record import read_record
+from fdcore.readings.archive import Archive
+from fdcore.workdir.runs import latest_issue, published_runs, read_record
 
 from .networks import DATA
 from .service import FINAL, NEVER, Service, eventually

@@ -14,9 +14,9 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
+from fdcore.outlook.derived import index_forecasts
+from fdcore.outlook.result import Run
 from fdcore.products.report import write_report
-from fdcore.products.run import Run
-from fdcore.products.shared import index_forecasts
 from tests.products.runs import network, run_of
 from tests.synthetic import city
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.series.scale import Scale
+from fdcore.series.transform import Transform
 from fdcore.verify.backtest import backtest
 from fdcore.verify.scores import scores
 
@@ -66,7 +66,9 @@ def measure(benchmark: Benchmark, tuning: bool, peers: Path | None) -> dict[str,
         values, seconds[peer] = peer_forecast(peer, benchmark, origins, peers)
         theirs = blend.copy(data=values).assign_coords(model=peer)
         quantiles = xr.concat([quantiles, theirs], "model")
-    dark = Scale.fit(readings.sel(time=slice(None, origins[0])), target).dark(result["time"].values)
+    dark = Transform.fit(readings.sel(time=slice(None, origins[0])), target).dark(
+        result["time"].values
+    )
     lit = observed.where(~dark)
     by_lead = scores(blend, lit, keep=["lead"])["coverage"]
     return {

@@ -9,8 +9,8 @@ import xarray as xr
 
 from .blend import Blend
 from .errors import InputError, TooLittleData, some_of
-from .series.quantiles import LEVELS, MEDIAN, probability_of_crossing, value_at
-from .series.scale import places_of, values_of
+from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing, value_at
+from .series.arrays import places_of, values_of
 from .settings.grid import Grid
 from .spatial.field import Field
 from .spatial.grid import forecast_grid

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .stored import Stored
 
-Transform = Literal["none", "log", "sqrt", "clear_sky"]
+TransformName = Literal["none", "log", "sqrt", "clear_sky"]
 Cycle = Literal["day", "week", "year"]
 
 CYCLE_LENGTHS: dict[Cycle, pd.Timedelta] = {
@@ -37,7 +37,7 @@ class Target(Stored, key="target"):
     horizon: int  # in steps
     timezone: str = "UTC"
     country: str | None = None
-    transform: Transform = "none"
+    transform: TransformName = "none"
     lower: float = -np.inf  # the physical range, which forecasts stay inside
     upper: float = np.inf
     cycles: tuple[Cycle, ...] = ("day",)

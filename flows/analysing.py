@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.errors import InputError, TooLittleData
-from fdcore.products.words import local_text
-from fdcore.readings import load
+from fdcore.readings.dataset import load
 from fdcore.settings import Network
 from fdcore.target import Target
+from fdcore.text.formats import local_text
 
 from .arguments import parse_time
 

@@ -5,13 +5,13 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from fdcore.archive import Archive
 from fdcore.errors import InputError
-from fdcore.intake import pull
 from fdcore.models import model_named
-from fdcore.products.record import refuse_newer_record
+from fdcore.readings.archive import Archive
+from fdcore.readings.ingest import pull
 from fdcore.settings import Network
 from fdcore.spatial.boundary import read_boundary
+from fdcore.workdir.runs import refuse_newer_record
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
-from fdflows.server import use_our_defaults
+
+from fdflows.service.prefect_setup import use_our_defaults
 
 # Prefect reads its settings once, in whichever test of a worker imports it first.
 use_our_defaults()

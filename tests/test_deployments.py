@@ -11,9 +11,9 @@ from pkgutil import resolve_name
 
 import pytest
 import yaml
-from fdflows.cli import main
 
 from fdcore.settings import load_network
+from fdflows.cli import main
 from tests.synthetic import city
 
 ROOT = Path(__file__).parents[1]

@@ -7,9 +7,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from fdflows.cli import build_parser, main
 
 from fdcore.settings import Network
+from fdflows.cli import build_parser, main
 from tests.flows.towns import write_town
 from tests.promises.surface import config_keys
 from tests.synthetic import city, hourly_target

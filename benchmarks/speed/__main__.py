@@ -8,9 +8,9 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.tables import print_head, print_row
 from fdcore.errors import unknown
 
-from ..tables import print_head, print_row
 from . import arima, depths, spatial
 
 PARTS = {"arima": arima.CASES, "spatial": spatial.CASES, "depths": depths.CASES}

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.networks import BENCHMARKS
 from fdcore.series.arima import Arima
 from fdcore.series.arima_lags import Factor
 from fdcore.series.arima_orders import select_order
 
-from ..networks import BENCHMARKS
 from .timing import Result, warm
 
 SELECTION_POINTS = 2000

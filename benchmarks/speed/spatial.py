@@ -6,11 +6,11 @@ import numpy as np
 from pykrige import OrdinaryKriging
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
+from benchmarks.networks import BENCHMARKS
 from fdcore.series.sarh import by_em, by_moments
 from fdcore.spatial.kriging import kriging
 from fdcore.spatial.variogram import Variogram
 
-from ..networks import BENCHMARKS
 from .timing import Result, warm
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..measuring import Answer, timed
+from benchmarks.measuring import Answer, timed
 
 # A case's name, our CPU seconds, the peer's, the target ratio, and whether ours is as good.
 Result = tuple[str, float, float, float, bool]

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..models.climatology import Climatology
-from ..models.contract import valid_times
-from ..series.past import mean_of_observed
-from ..series.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
-from ..stored import Stored
-from .paths import path_scores
-from .situation import situation_of
-from .spread import Spread
+from fdcore.models.base.contract import valid_times
+from fdcore.models.climatology import Climatology
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
+from fdcore.series.rolling import mean_of_observed
+from fdcore.stored import Stored
+
+from .copula import path_scores
+from .error_model import Spread, situation_of
 from .weights import combine, fit_weights
 
 
@@ -44,7 +44,7 @@ class Calibration(Stored, key="calibration"):
         target, scale = usual.target, usual.scale
         times = valid_times(readings, origins, target)
         members = scale.forward(forecasts, times)
-        working = scale.working(readings)
+        working = scale.transformed(readings)
         observed = working[origins[:, None] + target.leads]
         days = max(1.0, np.ptp(origins) / max(target.steps("1D"), target.horizon / 2, 4))
         unit = _typical_departure(readings, usual)
@@ -71,7 +71,7 @@ class Calibration(Stored, key="calibration"):
 
 def _typical_departure(readings: xr.Dataset, usual: Climatology) -> np.ndarray:
     """Per station; one with few readings takes after the network."""
-    working = usual.scale.working(readings)
+    working = usual.scale.transformed(readings)
     departures = np.abs(working - usual.profile.past(working, readings["time"].values))
     count = np.isfinite(departures).sum(axis=0)
     own = mean_of_observed(departures, axis=0, empty=0.0)

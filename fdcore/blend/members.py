@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..errors import TooLittleData, some_of
-from ..models import Model, model_named
-from ..parallel import fan_out
-from ..series.scale import places_of, values_of
-from ..stored import Stored
-from ..target import Target
+from fdcore.errors import TooLittleData, some_of
+from fdcore.models import Model, model_named
+from fdcore.parallel import fan_out
+from fdcore.series.arrays import places_of, values_of
+from fdcore.stored import Stored
+from fdcore.target import Target
 
 log = logging.getLogger(__name__)
 

@@ -7,22 +7,21 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ..errors import TooLittleData
-from ..models.climatology import Climatology
-from ..models.contract import Model, forecast_coords, valid_times, window_for
-from ..series.design import spaced_rows
-from ..series.past import last_observed, mean_of_observed
-from ..series.quantiles import LEVELS, MEDIAN, value_at
-from ..series.scale import values_of
-from ..target import Target
+from fdcore.errors import TooLittleData
+from fdcore.models.base.contract import Model, forecast_coords, valid_times, window_for
+from fdcore.models.climatology import Climatology
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, value_at
+from fdcore.numerics.sampling import spaced_rows
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import last_observed, mean_of_observed
+from fdcore.target import Target
+
 from .calibration import Calibration, Distribution
-from .following import recent_shift, trust_in_shift
+from .copula import window_quantiles
+from .error_model import FEWEST_ERRORS, missed_in_a_row
 from .members import Part, fit_parts, predict_parts, problems_of
 from .night import dark_of_late, zero_in_the_dark
-from .paths import window_quantiles
-from .recalibration import WINDOW, Tally, checked_rows, widening
-from .situation import missed_in_a_row
-from .spread import FEWEST_ERRORS
+from .online import WINDOW, Tally, checked_rows, recent_shift, trust_in_shift, widening
 
 log = logging.getLogger(__name__)
 
@@ -250,7 +249,7 @@ def _errors(
     window: xr.Dataset, origins: np.ndarray, blended: Distribution, calibration: Calibration
 ) -> np.ndarray:
     usual = calibration.usual
-    return usual.scale.working(window)[origins[:, None] + usual.target.leads] - blended.centre
+    return usual.scale.transformed(window)[origins[:, None] + usual.target.leads] - blended.centre
 
 
 def _not_known_ahead(window: xr.Dataset, rows: np.ndarray, target: Target) -> list[str]:

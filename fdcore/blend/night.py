@@ -3,14 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from ..series.past import PastMeans
-from ..series.scale import Scale, values_of
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import PastMeans
+from fdcore.series.transform import Transform
 
 _DAYS = 7
 _GLIMMER = 3.0  # W/m²: a thermopile's offset at night
 
 
-def zero_in_the_dark(window: xr.Dataset, scale: Scale) -> xr.Dataset:
+def zero_in_the_dark(window: xr.Dataset, scale: Transform) -> xr.Dataset:
     """Many loggers leave the night blank, and the baselines would carry dusk's light through it."""
     if scale.kind != "clear_sky":
         return window
@@ -20,7 +21,7 @@ def zero_in_the_dark(window: xr.Dataset, scale: Scale) -> xr.Dataset:
     return window.assign({name: (("time", "station"), values)})
 
 
-def dark_of_late(window: xr.Dataset, origins: np.ndarray, scale: Scale) -> np.ndarray:
+def dark_of_late(window: xr.Dataset, origins: np.ndarray, scale: Transform) -> np.ndarray:
     """Where the sun's position is not known: the cells whose time of day has had no light for a
     week, at a station that had some. ``(origin, lead, station)``.
     """

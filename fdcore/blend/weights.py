@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..series.design import sample_cells
-from ..series.past import mean_of_observed
-from ..series.regression import nonnegative_solution
+from fdcore.numerics.regression import nonnegative_solution
+from fdcore.numerics.sampling import sample_cells
+from fdcore.series.rolling import mean_of_observed
 
 _MOST_CELLS = 20_000
 _ROUNDS = 8

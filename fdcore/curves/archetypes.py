@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import compiled
-from ..errors import InputError
+from fdcore.compiled import compiled
+from fdcore.errors import InputError
+
 from .sample import completed
 
 _MOST_ROUNDS = 100

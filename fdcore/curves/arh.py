@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError
-from ..stored import Stored
+from fdcore.errors import InputError
+from fdcore.stored import Stored
+
 from .fpca import Fpca
 from .sample import as_curves, as_pairs
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, special
 
-from ..errors import InputError
+from fdcore.errors import InputError
 
 _NODES = 8  # of the Gauss-Legendre rule on each piece: exact up to degree 15
 

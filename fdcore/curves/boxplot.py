@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..stored import Stored
+from fdcore.stored import Stored
+
 from .depth import modified_band
 from .sample import as_curves, completed
 

@@ -7,7 +7,8 @@ look at a curve as a whole take it ``completed``.
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from ..compiled import compiled
+from fdcore.compiled import compiled
+
 from .sample import as_curves, completed
 
 BANDWIDTH_QUANTILE = 0.15

@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError
-from ..stored import Stored
+from fdcore.errors import InputError
+from fdcore.stored import Stored
+
 from .sample import completed
 
 

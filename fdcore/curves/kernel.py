@@ -5,8 +5,9 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..stored import Stored
+from fdcore.errors import InputError, unknown
+from fdcore.stored import Stored
+
 from .sample import as_curves, as_pairs
 from .semimetrics import embedding, squared_distances
 

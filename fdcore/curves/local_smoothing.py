@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from ..errors import InputError, TooLittleData
+from fdcore.errors import InputError, TooLittleData
+
 from .bases import Basis
 from .observed import read_alike
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .sample import as_curves
 
 

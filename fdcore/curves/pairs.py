@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..errors import InputError, TooLittleData
+from fdcore.errors import InputError, TooLittleData
+
 from .sample import as_curves
 
 SHAPES = ("rising", "falling", "flat", "turning", "other")

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .depth import fraiman_muniz
 from .sample import as_curves
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.optimize import least_squares, minimize_scalar
 
-from ..errors import InputError, TooLittleData
+from fdcore.errors import InputError, TooLittleData
+
 from .bases import BSpline
 from .constrained import Ramp
 from .observed import read_alike

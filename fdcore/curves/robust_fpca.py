@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .fpca import Fpca
 from .sample import completed
 

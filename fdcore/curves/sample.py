@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InputError, TooLittleData
+from fdcore.errors import InputError, TooLittleData
 
 NARROWEST = 0.5
 

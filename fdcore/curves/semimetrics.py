@@ -7,7 +7,8 @@ The grid's step is 1.
 import numpy as np
 from scipy.interpolate import make_lsq_spline
 
-from ..errors import InputError, unknown
+from fdcore.errors import InputError, unknown
+
 from .fpca import Fpca
 from .sample import as_curves
 

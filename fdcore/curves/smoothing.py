@@ -9,7 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import InputError, TooLittleData, unknown
+from fdcore.errors import InputError, TooLittleData, unknown
+
 from .bases import Basis
 from .observed import Alike, read_alike
 

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .bases import Basis
 
 _CELLS = 2**13  # the functions have no closed form, and are tabulated on this many cells

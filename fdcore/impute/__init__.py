@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, some_of, unknown
-from ..series.scale import Scale, values_of
-from ..target import Target
+from fdcore.errors import InputError, some_of, unknown
+from fdcore.series.arrays import values_of
+from fdcore.series.transform import Transform
+from fdcore.target import Target
 
 FILLERS = {
     "auto": "fdcore.impute.auto:fill",
@@ -55,7 +56,7 @@ def fill_gaps(
     if gaps[:, live].any():
         sample = readings.assign({name: (dims, np.where(gaps, np.nan, values))}).isel(station=live)
         guess, spread = fill(sample, target, **options)
-        dark = Scale.fit(sample, target).dark(sample["time"].values)
+        dark = Transform.fit(sample, target).dark(sample["time"].values)
         estimate[:, live] = np.where(dark, 0, np.clip(guess, target.lower, target.upper))
         sd[:, live] = np.where(dark, 0, spread)
     filled = gaps & np.isfinite(estimate) & np.isfinite(sd)

@@ -7,16 +7,15 @@ import numpy as np
 import xarray as xr
 from scipy.signal import convolve
 
-from ..compiled import compiled
-from ..errors import InputError, TooLittleData
-from ..series.arima import Arima, as_series
-from ..series.arima_lags import Factor, dense, divide
-from ..series.cycles import Cycles
-from ..series.scale import Scale
-from ..series.stretches import fit_stations, newest_stretch
-from ..target import Target
-from . import banded
-from .spread import in_units
+from fdcore.compiled import compiled
+from fdcore.errors import InputError, TooLittleData
+from fdcore.numerics import banded
+from fdcore.series.arima import Arima, as_series
+from fdcore.series.arima_lags import Factor, dense, divide
+from fdcore.series.cycles import Cycles
+from fdcore.series.per_station import fit_stations, newest_stretch
+from fdcore.series.transform import Transform, in_units
+from fdcore.target import Target
 
 _MOST_FITTED_READINGS = 9000
 _LONGEST_LAG = 300
@@ -32,8 +31,8 @@ def fill(
     The model is fitted on the readings alone: filled values are too smooth, and would make it
     too sure. An ``order`` gives the published way, a seasonal ARIMA refitted on its own filling.
     """
-    scale, times = Scale.fit(readings, target), readings["time"].values
-    working = scale.working(readings)
+    scale, times = Transform.fit(readings, target), readings["time"].values
+    working = scale.transformed(readings)
     if order is None:
         estimate = Cycles.fit(working, times, target).at(times)
         method = partial(_interpolate_residual, target=target)

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import TooLittleData
-from ..series.scale import Scale, values_of
-from ..target import Target
+from fdcore.errors import TooLittleData
+from fdcore.series.arrays import values_of
+from fdcore.series.partition import station_groups
+from fdcore.series.transform import Z90, Transform
+from fdcore.target import Target
+
 from . import FILLERS, linear
-from .cuts import cut_like_gaps
-from .groups import station_groups
-from .spread import Z90
+from .masking import cut_like_gaps
 
 # `knn` and `missforest` see no time order, and lose to these.
 CANDIDATES = {
     **{name: FILLERS[name] for name in ("linear", "arima", "sarh", "learned")},
-    "autoregression": "fdcore.impute.guesses:fill",
+    "autoregression": "fdcore.impute.learned.first_guess:fill",
 }
 _TRIAL_OPTIONS = {"learned": {"examples": 60_000}}  # which make a trial cheap
 # A shorter record, such as the one that each forecast's report fills, does not repay the learning.
@@ -48,7 +49,7 @@ def fill(readings: xr.Dataset, target: Target, notes: list[str] | None = None) -
 
 
 def _trial(readings: xr.Dataset, target: Target, notes: list[str]) -> tuple[Counter[str], float]:
-    scale = Scale.fit(readings, target)
+    scale = Transform.fit(readings, target)
     values, dark = values_of(readings, target.variable), scale.dark(readings["time"].values)
     groups = station_groups(values, scale.lat, scale.lon)
     members = groups[len(groups) // 2].members if groups else np.arange(0)

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..series.past import mean_of_observed
-from ..series.scale import Scale
-from ..target import Target
-from .cuts import cut_like_gaps
-from .groups import station_groups
-from .spread import in_units
+from fdcore.errors import InputError
+from fdcore.series.partition import station_groups
+from fdcore.series.rolling import mean_of_observed
+from fdcore.series.transform import Transform, in_units
+from fdcore.target import Target
+
+from .masking import cut_like_gaps
 
 _MOST_NEIGHBOURS = 15
 _VALIDATION_SETS = 5
@@ -26,8 +26,8 @@ def fill(
     """
     if k is not None and k < 1:
         raise InputError(f"k must be 1 or more, not {k}")
-    scale, times = Scale.fit(readings, target), readings["time"].values
-    working = scale.working(readings)
+    scale, times = Transform.fit(readings, target), readings["time"].values
+    working = scale.transformed(readings)
     mean = mean_of_observed(working, axis=0)
     size = np.sqrt(mean_of_observed((working - mean) ** 2, axis=0)) + 1e-12
     values, gaps = (working - mean) / size, np.isnan(working) & ~scale.dark(times)

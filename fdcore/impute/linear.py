@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ..series.past import mean_of_observed
-from ..series.scale import Scale, values_of
-from ..target import Target
-from .edges import Edges
-from .spread import in_units
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import Edges, mean_of_observed
+from fdcore.series.transform import Transform, in_units
+from fdcore.target import Target
 
 
 def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
@@ -17,8 +16,8 @@ def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
     is ``w D(a) + (1 − w) D(b) − w (1 − w) D(a + b)``, where ``D(h)`` is the station's mean squared
     change over ``h`` steps on the working scale.
     """
-    scale, times = Scale.fit(readings, target), readings["time"].values
-    working = scale.working(readings)
+    scale, times = Transform.fit(readings, target), readings["time"].values
+    working = scale.transformed(readings)
     edges = Edges.of(working)
     estimate, sd = in_units(scale, edges.line, np.sqrt(_variance(working, edges)), times)
     if scale.kind != "clear_sky":

@@ -9,12 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-from ..errors import InputError
-from ..parallel import fan_out
-from ..series.scale import Scale
-from ..target import Target
-from .groups import station_groups
-from .spread import in_units
+from fdcore.errors import InputError
+from fdcore.parallel import fan_out
+from fdcore.series.partition import station_groups
+from fdcore.series.transform import Transform, in_units
+from fdcore.target import Target
 
 _LEAST_ROWS = 5  # for a forest; a column with fewer keeps its mean or its commonest class
 _ROWS_PER_TREE = 2000  # for a network, whose records are long
@@ -95,8 +94,8 @@ def fill(
     The standard deviation is the station's out-of-bag error, rising to its whole spread with the
     square of the share of its neighbours that are missing too.
     """
-    scale, times = Scale.fit(readings, target), readings["time"].values
-    working = scale.working(readings)
+    scale, times = Transform.fit(readings, target), readings["time"].values
+    working = scale.transformed(readings)
     lit = np.flatnonzero(~scale.dark(times).all(axis=1))
     groups = station_groups(working, scale.lat, scale.lon)
     tables = [pd.DataFrame(working[np.ix_(lit, group.members)]) for group in groups]

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..series import sarh
-from ..series.cycles import Cycles
-from ..series.past import mean_of_observed
-from ..series.sarh_kalman import StateSpace
-from ..series.scale import Scale
-from ..target import Target
-from .groups import station_groups
-from .spread import in_units
+from fdcore.series import sarh
+from fdcore.series.cycles import Cycles
+from fdcore.series.partition import station_groups
+from fdcore.series.rolling import mean_of_observed
+from fdcore.series.sarh_kalman import StateSpace
+from fdcore.series.transform import Transform, in_units
+from fdcore.target import Target
 
 _MOST_FITTED_TIMES = 9000
 _EM_ROUNDS = 10
@@ -27,8 +26,8 @@ def fill(
 
     With ``published`` it is the paper's model: the field alone, of the readings less their means.
     """
-    scale = Scale.fit(readings, replace(target, transform="none") if published else target)
-    working, times = scale.working(readings), readings["time"].values
+    scale = Transform.fit(readings, replace(target, transform="none") if published else target)
+    working, times = scale.transformed(readings), readings["time"].values
     sarh.require_enough(working)
     if published:
         usual, spread = mean_of_observed(working, axis=0), np.ones(working.shape[1])

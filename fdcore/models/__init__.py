@@ -4,8 +4,9 @@ from contextlib import suppress
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
 
-from ..errors import InputError, unknown
-from .contract import Model
+from fdcore.errors import InputError, unknown
+
+from .base.contract import Model
 
 MODELS = {
     "persistence": "fdcore.models.persistence:Persistence",

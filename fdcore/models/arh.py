@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..curves.arh import Autoregression
-from ..target import Target
-from .curve_model import CurveModel, Moments, Pairs, Predictor
+from fdcore.curves.arh import Autoregression
+from fdcore.target import Target
+
+from .base.curve import CurveModel, Moments, Pairs, Predictor
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,16 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..errors import TooLittleData
-from ..series.arima import Arima
-from ..series.arima_lags import Factor
-from ..series.cycles import Cycles, smooth_in_time
-from ..series.profile import Profile
-from ..series.scale import Scale
-from ..series.stretches import fit_stations, forecast_stations, newest_stretch
-from ..target import Cycle, Target
-from .station_model import StationModel
+from fdcore.errors import TooLittleData
+from fdcore.series.arima import Arima
+from fdcore.series.arima_lags import Factor
+from fdcore.series.climatology import Profile
+from fdcore.series.cycles import Cycles, smooth_in_time
+from fdcore.series.per_station import fit_stations, forecast_stations, newest_stretch
+from fdcore.series.transform import Transform
+from fdcore.target import Cycle, Target
+
+from .base.station import StationModel
 
 _MOST_FITTED_READINGS = 9000
 _JUDGED_ORIGINS = 500
@@ -48,8 +49,8 @@ class CycleArima(StationModel, key="model:cycle_arima"):
         A ``bandwidth`` in steps gives the published cycle: one smooth along time, continued by
         its mean turn. The paper has ``bandwidth=480, order=[Factor(ar=16, d=1)]``.
         """
-        scale = Scale.fit(readings, target)
-        working, times = scale.working(readings), readings["time"].values
+        scale = Transform.fit(readings, target)
+        working, times = scale.transformed(readings), readings["time"].values
         if bandwidth is None:
             cycles = Cycles.fit(working, times, target)
             drift, rest = _fit_drift(working, times, cycles), working - cycles.at(times)

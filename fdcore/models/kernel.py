@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..curves.arh import Autoregression
-from ..curves.fpca import Fpca
-from ..curves.kernel import Bandwidth, KernelRegression
-from ..target import Target
-from .curve_model import CurveModel, Moments, Pairs, Predictor, spread_over
+from fdcore.curves.arh import Autoregression
+from fdcore.curves.fpca import Fpca
+from fdcore.curves.kernel import Bandwidth, KernelRegression
+from fdcore.target import Target
+
+from .base.curve import CurveModel, Moments, Pairs, Predictor, spread_over
 
 _PAIRS = 1500
 _JUDGED_PAIRS = 200

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..series.past import last_observed, mean_of_observed
-from ..series.scale import values_of
-from ..target import Target
-from .contract import Model
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import last_observed, mean_of_observed
+from fdcore.target import Target
+
+from .base.contract import Model
 
 
 @dataclass(frozen=True, eq=False)

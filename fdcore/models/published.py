@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import xarray as xr
 
-from ..errors import TooLittleData
-from ..series.arima_lags import Factor
-from ..target import Target
+from fdcore.errors import TooLittleData
+from fdcore.series.arima_lags import Factor
+from fdcore.target import Target
+
 from .arh import Arh
 from .cycle_arima import CycleArima
 from .kernel import Kernel

@@ -6,15 +6,16 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..series import sarh
-from ..series.past import mean_of_observed
-from ..series.profile import Profile
-from ..series.sarh_kalman import StateSpace
-from ..series.sarh_leads import Terms, median_weights
-from ..series.scale import Scale
-from ..target import Target
-from .contract import Model, valid_times
+from fdcore.errors import InputError
+from fdcore.series import sarh
+from fdcore.series.climatology import Profile
+from fdcore.series.rolling import mean_of_observed
+from fdcore.series.sarh_kalman import StateSpace
+from fdcore.series.sarh_leads import Terms, median_weights
+from fdcore.series.transform import Transform
+from fdcore.target import Target
+
+from .base.contract import Model, valid_times
 
 _MOST_TIMES = 18_000  # the newest steps that are learnt from
 _MOST_EM_TIMES = 9000
@@ -32,7 +33,7 @@ class Sarh(Model, key="model:sarh"):
     paper's: the readings less their means, forecast by the powers of Ψ alone.
     """
 
-    scale: Scale
+    scale: Transform
     profile: Profile | None
     mean: np.ndarray  # of the anomalies; NaN at a station without readings
     spread: np.ndarray
@@ -59,8 +60,8 @@ class Sarh(Model, key="model:sarh"):
         """
         if factors is not None and not 1 <= factors <= readings.sizes["station"]:
             raise InputError(f"factors must be from 1 to the number of stations, not {factors}")
-        scale = Scale.fit(readings, replace(target, transform="none") if published else target)
-        working, times = scale.working(readings), readings["time"].values
+        scale = Transform.fit(readings, replace(target, transform="none") if published else target)
+        working, times = scale.transformed(readings), readings["time"].values
         sarh.require_enough(working)
         if rounds is None:
             rounds = _PUBLISHED_EM_ROUNDS if published else _EM_ROUNDS
@@ -87,7 +88,7 @@ class Sarh(Model, key="model:sarh"):
         return replace(model, weights=model._lead_weights(values, usual[rows], times[rows]))
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        working, times = self.scale.working(readings), readings["time"].values
+        working, times = self.scale.transformed(readings), readings["time"].values
         usual = self._usual(working, times)
         values = (working - usual) / self.spread
         if self.profile is None or self.weights is None:
@@ -118,7 +119,7 @@ class Sarh(Model, key="model:sarh"):
 
     def smoothed(self, readings: xr.Dataset) -> np.ndarray:
         """The field at the stations given all the readings, later ones too, ``(time, station)``."""
-        working, times = self.scale.working(readings), readings["time"].values
+        working, times = self.scale.transformed(readings), readings["time"].values
         usual = self._usual(working, times)
         field = self.field.at_stations((working - usual) / self.spread)[0]
         values = self.scale.inverse(usual + field * self.spread, times)

@@ -7,14 +7,15 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from ..impute.arima import interpolate_as_published
-from ..series.arima import Arima, Method
-from ..series.arima_lags import Factor
-from ..series.arima_orders import select_order
-from ..series.scale import Scale
-from ..series.stretches import fit_stations, forecast_stations, newest_stretch
-from ..target import Target
-from .contract import Model, valid_times
+from fdcore.impute.arima import interpolate_as_published
+from fdcore.series.arima import Arima, Method
+from fdcore.series.arima_lags import Factor
+from fdcore.series.arima_orders import select_order
+from fdcore.series.per_station import fit_stations, forecast_stations, newest_stretch
+from fdcore.series.transform import Transform
+from fdcore.target import Target
+
+from .base.contract import Model, valid_times
 
 _SELECTION_READINGS = 2000
 _FITTED_READINGS = 9000
@@ -25,7 +26,7 @@ _TURNS = 12
 class Sarima(Model, key="model:sarima"):
     """Multiplicative ARIMA on the working scale (Box & Jenkins 1976)."""
 
-    scale: Scale
+    scale: Transform
     stations: list[Arima | None]
 
     stations_per_job = 8
@@ -46,7 +47,7 @@ class Sarima(Model, key="model:sarima"):
         Delicado & Justel (1995) fit on the ``interpolated`` series, with ``[Factor(1, ar=16, d=1),
         Factor(2920, ar=3, d=1)]``.
         """
-        scale = Scale.fit(readings, target)
+        scale = Transform.fit(readings, target)
         seasons = [period for period in target.periods if period <= target.steps("7D")]
         enough = _TURNS * max(seasons, default=1)
 
@@ -60,10 +61,10 @@ class Sarima(Model, key="model:sarima"):
                 series = interpolate_as_published(series, chosen)[0]
             return Arima.fit(series, chosen, method)
 
-        return cls(target, scale, fit_stations(scale.working(readings).T, fit_station))
+        return cls(target, scale, fit_stations(scale.transformed(readings).T, fit_station))
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        working, times = self.scale.working(readings), readings["time"].values
+        working, times = self.scale.transformed(readings), readings["time"].values
         ahead = forecast_stations(
             self.stations, working, times, origins, self.target, self.memory // 2
         )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..series.scale import values_of
+from fdcore.series.arrays import values_of
+
 from .persistence import Persistence
 
 _CYCLES_SEARCHED = 4

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..indices.forecast import IndexForecast
-from ..series.quantiles import MEDIAN
-from ..settings import Network
-from .run import Run
-from .shared import common_grids, index_forecasts, once_per_run
-from .words import threshold_text
+from fdcore.numerics.quantiles import MEDIAN
+from fdcore.outlook.derived import common_grids, index_forecasts, once_per_run
+from fdcore.outlook.indices.forecast import IndexForecast
+from fdcore.outlook.result import Run
+from fdcore.settings import Network
+from fdcore.text.formats import threshold_text
 
 _POLLUTANT_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#D55E00", "#F0E442", "#CC79A7", "#E69F00")
 _MODELLED = {"coverage_content_type": "modelResult"}

@@ -8,16 +8,18 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..settings.outputs import Format
-from .alerts import write_alerts
-from .folders import new_run, run_folder
-from .geopackage import write_geopackage
+from fdcore.notes import Note, expendable
+from fdcore.outlook.exceedances import write_alerts
+from fdcore.outlook.result import Run
+from fdcore.settings.outputs import Format
+from fdcore.workdir.runs import new_run, run_folder
+
+from .gis.geopackage import write_geopackage
 from .gis.points import write_geojson, write_geojson_style, write_table
 from .gis.rasters import write_rasters
-from .netcdf import write_grid, write_stations
-from .record import write_record
+from .netcdf.forecast import write_grid, write_stations
 from .report import write_report
-from .run import Run, expendable
+from .run_json import write_record
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +75,7 @@ def _write(product: Product, run: Run, path: Path) -> str:
         return "skipped"
     log.info("Writing %s", path.name)
     started = time.perf_counter()
-    with expendable(f"{path.name} was not written", run.warnings):
+    with expendable(Note("text", text=f"{path.name} was not written"), run.warnings):
         product.write(run, path)
         run.timings[path.name] = time.perf_counter() - started
         return "written"

@@ -7,12 +7,13 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from ..errors import InputError, TooLittleData, unknown
-from ..stored import Stored
+from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.numerics.levenberg_marquardt import Problem, by_differences, minimise, softened
+from fdcore.stored import Stored
+
 from . import arima_css as css
 from . import arima_kalman as kalman
 from .arima_lags import Factor, Lags, dense, divide
-from .least_squares import Problem, by_differences, minimise, softened
 
 Method = Literal["auto", "css", "robust", "exact"]
 LONGEST_STATE = 64  # beyond this, "auto" leaves the exact likelihood

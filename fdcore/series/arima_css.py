@@ -6,7 +6,8 @@ are 0. A gap takes its own forecast, and so has no shock. The series begins with
 
 import numpy as np
 
-from ..compiled import compiled
+from fdcore.compiled import compiled
+
 from .arima_lags import Polynomial
 
 LEVEL, CHANGE, SHOCK = 0, 1, 2  # the rows of a track: z, w and a

@@ -6,7 +6,8 @@ The state is Akaike's: the forecasts of this step and the next few, from all sho
 import numpy as np
 from scipy.linalg import hankel, toeplitz
 
-from ..compiled import compiled
+from fdcore.compiled import compiled
+
 from .arima_css import Polynomials
 from .arima_lags import Polynomial, dense, divide, sparse
 

@@ -7,9 +7,9 @@ from numbers import Integral
 
 import numpy as np
 
-from ..compiled import compiled
-from ..errors import InputError
-from ..stored import Stored
+from fdcore.compiled import compiled
+from fdcore.errors import InputError
+from fdcore.stored import Stored
 
 # The lags and the coefficients of 1 + Σ c Bˡ, without the 1. A lag may come more than once.
 Polynomial = tuple[np.ndarray, np.ndarray]

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import TooLittleData
+from fdcore.errors import TooLittleData
+
 from .arima import Arima, Method, as_series
 from .arima_lags import Factor, Lags
 from .correlogram import acf

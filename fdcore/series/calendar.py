@@ -8,7 +8,7 @@ import holidays
 import numpy as np
 import pandas as pd
 
-from ..target import Target
+from fdcore.target import Target
 
 SATURDAY, SUNDAY = 5, 6
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ..errors import InputError, TooLittleData
+from fdcore.errors import InputError, TooLittleData
+
 from .arima import as_series
 
 

@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ..errors import InputError, TooLittleData
-from ..stored import Stored
-from ..target import CYCLE_LENGTHS, Cycle, Target
+from fdcore.errors import InputError, TooLittleData
+from fdcore.stored import Stored
+from fdcore.target import CYCLE_LENGTHS, Cycle, Target
+
 from .calendar import Calendar
-from .past import mean_of_observed
+from .rolling import mean_of_observed
 
 _FOLDS = 5
 _BANDWIDTHS = 10

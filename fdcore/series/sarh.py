@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
-from ..errors import TooLittleData
-from .past import mean_of_observed
+from fdcore.errors import TooLittleData
+
+from .rolling import mean_of_observed
 from .sarh_kalman import Smoothed, StateSpace
 
 _LEAST_TIMES = 12

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import compiled
-from ..stored import Stored
+from fdcore.compiled import compiled
+from fdcore.stored import Stored
 
 _SETTLED = 1e-8  # relative change in a covariance
 

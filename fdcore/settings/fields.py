@@ -16,9 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError, unknown
-
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+from fdcore.errors import InputError, unknown
+from fdcore.text.formats import UNIT_SECONDS, format_duration
 
 
 class Section(BaseModel):
@@ -46,22 +45,10 @@ def parse_duration(text: Any) -> pd.Timedelta:
     if isinstance(text, pd.Timedelta):
         text = format_duration(text)
     match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([a-z]+)", str(text).strip().lower())
-    seconds = float(match[1]) * _SECONDS.get(match[2], 0) if match else 0
-    if not 1 <= seconds <= 100 * 365 * _SECONDS["d"]:
+    seconds = float(match[1]) * UNIT_SECONDS.get(match[2], 0) if match else 0
+    if not 1 <= seconds <= 100 * 365 * UNIT_SECONDS["d"]:
         raise InputError(f'{text!r} is not a duration; write one like "30s", "15min", "1h" or "7d"')
     return pd.Timedelta(seconds=round(seconds))
-
-
-def format_duration(duration: pd.Timedelta) -> str:
-    """The shortest spelling that ``parse_duration`` reads back.
-
-    >>> format_duration(pd.Timedelta(hours=24)), format_duration(pd.Timedelta(minutes=90))
-    ('24h', '90min')
-    """
-    seconds = round(duration.total_seconds())
-    units = ("d", "h", "min", "s") if seconds > 2 * _SECONDS["d"] else ("h", "min", "s")
-    unit = next(unit for unit in units if seconds % _SECONDS[unit] == 0)
-    return f"{seconds // _SECONDS[unit]}{unit}"
 
 
 # Large cities whose zone is called after another.

@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from ..units import standard_spelling
+from fdcore.units import standard_spelling
+
 from .fields import Duration, LocalPath, Section, Zone
 
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic import field_validator
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .fields import LocalPath, Section
 
 

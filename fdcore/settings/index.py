@@ -17,10 +17,11 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError, unknown
-from ..units import standard_spelling
+from fdcore.errors import InputError, unknown
+from fdcore.text.i18n import Language
+from fdcore.units import standard_spelling
+
 from .fields import Duration, Name, Section
-from .report import Language
 
 _FOLDER = Path(__file__).with_name("indices")
 _WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)

@@ -6,7 +6,8 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .network import Network
 from .sources import KINDS
 

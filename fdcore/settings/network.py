@@ -1,15 +1,20 @@
 """The whole of ``network.toml``, with the preset's defaults filled in."""
 
 import math
+from pathlib import Path
 from typing import Any, Self
 
 import holidays
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from ..errors import InputError, unknown
-from ..target import Target, Threshold
+from fdcore.errors import InputError, unknown
+from fdcore.target import Target, Threshold
+from fdcore.text.formats import format_duration
+from fdcore.text.formatter import Formatter
+from fdcore.text.i18n import Language
+
 from .alerts import Alerts
-from .fields import Duration, Section, Zone, format_duration
+from .fields import Duration, Section, Zone
 from .grid import Grid
 from .outputs import Outputs
 from .preset import with_preset
@@ -44,6 +49,18 @@ class Network(Section):
     watch: Watch = Watch()
     outputs: Outputs = Outputs()
     report: Report = Report()
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    def model_post_init(self, context: Any) -> None:
+        self._folder = (context or {}).get("folder", self._folder)
+
+    def formatter(self, language: Language | None = None) -> Formatter:
+        """How this network's times, names and notes are worded; by default as in its report."""
+        labels = {name: v.long_name for name, v in self.variables.items() if v.long_name}
+        return Formatter(
+            language or self.report.language, self.timezone, self.simulated, labels, self._folder
+        )
 
     @property
     def targets(self) -> list[Target]:

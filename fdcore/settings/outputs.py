@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from ..errors import unknown
+from fdcore.errors import unknown
+
 from .fields import Section
 from .index import Index, IndexTable
 

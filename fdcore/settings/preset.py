@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..units import convert, is_unit, standard_spelling
+from fdcore.errors import InputError, unknown
+from fdcore.units import convert, is_unit, standard_spelling
 
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))

@@ -1,10 +1,8 @@
 """``[report]``: how the pages read."""
 
-from typing import Literal
+from fdcore.text.i18n import Language
 
 from .fields import Section
-
-Language = Literal["en", "es"]
 
 
 class Report(Section):

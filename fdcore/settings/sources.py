@@ -4,7 +4,8 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BeforeValidator, Field
 
-from ..errors import unknown
+from fdcore.errors import unknown
+
 from .fields import Section
 from .files import FilesSource
 from .web import ErddapSource, NdbcSource, OpenAqSource, SensorThingsSource

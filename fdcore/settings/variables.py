@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, PositiveFloat, model_validator
 
-from ..target import Cycle, Transform
-from ..units import standard_spelling
+from fdcore.target import Cycle, TransformName
+from fdcore.units import standard_spelling
+
 from .fields import Duration, Name, Section
 
 Check = Literal["spike", "stuck", "neighbours"]
@@ -51,7 +52,7 @@ class Variable(Section):
     tolerance: float = 0.0  # how far outside that range an honest instrument may read
     checks: tuple[Check, ...] = ("spike", "stuck", "neighbours")
     circular: bool | None = None  # a direction in degrees; by default told by its units or name
-    transform: Transform = "none"
+    transform: TransformName = "none"
     cycles: tuple[Cycle, ...] = ("day", "week", "year")
     thresholds: tuple[ThresholdSetting, ...] = ()
 

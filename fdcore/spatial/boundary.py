@@ -8,7 +8,7 @@ import numpy as np
 import pyogrio
 import shapely
 
-from ..errors import InputError
+from fdcore.errors import InputError
 
 
 def read_boundary(path: Path | str) -> gpd.GeoDataFrame:

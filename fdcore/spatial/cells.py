@@ -6,11 +6,12 @@ import xarray as xr
 from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 
-from ..errors import InputError, TooLittleData
-from ..settings.grid import Grid
+from fdcore.errors import InputError, TooLittleData
+from fdcore.numerics.sphere import distinct, flattened, points_of, spacings, width_of
+from fdcore.settings.grid import Grid
+
 from .boundary import read_boundary
 from .projection import fitting_crs, require_a_true_map
-from .sphere import distinct, flattened, points_of, spacings, width_of
 
 _USUAL_CELLS_ALONG = 100
 _MOST_VALUES = 25_000_000  # cells × times, which makes 100 MB of each variable

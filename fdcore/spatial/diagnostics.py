@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError, TooLittleData
-from ..models.sarh import Sarh
-from ..series.past import mean_of_observed
-from ..series.scale import values_of
-from ..settings.grid import Grid
+from fdcore.errors import InputError, TooLittleData
+from fdcore.models.sarh import Sarh
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import mean_of_observed
+from fdcore.settings.grid import Grid
+
 from .field import Field
 from .grid import surface_grid
 

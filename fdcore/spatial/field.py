@@ -8,17 +8,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from ..errors import InputError, TooLittleData, unknown
-from ..series.past import mean_of_observed
-from ..series.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
-from ..series.scale import Scale
-from ..stored import Stored
-from ..target import Target
+from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
+from fdcore.numerics.sphere import points_of
+from fdcore.series.rolling import mean_of_observed
+from fdcore.series.transform import Transform
+from fdcore.stored import Stored
+from fdcore.target import Target
+
 from .idw import idw
 from .kriging import error_variance, kriging, left_out
 from .psplines import best_penalty, psplines
 from .sites import station_means, without_odd_sites
-from .sphere import points_of
 from .variogram import Variogram
 
 METHODS = ("kriging", "psplines", "idw")
@@ -47,7 +48,7 @@ class Field(Stored, key="field"):
     around it, joined to the errors of both interpolations.
     """
 
-    scale: Scale
+    scale: Transform
     method: str
     used: np.ndarray  # which stations have both a place and readings; the rest is about those
     means: np.ndarray
@@ -64,8 +65,8 @@ class Field(Stored, key="field"):
         if method not in METHODS:
             raise InputError(unknown("surface method", method, METHODS))
         readings = readings.isel(time=_learning_rows(readings, target))
-        scale = Scale.fit(readings, target)
-        working = scale.working(readings)
+        scale = Transform.fit(readings, target)
+        working = scale.transformed(readings)
         used = np.isfinite(scale.lat + scale.lon) & np.isfinite(working).any(axis=0)
         if not used.any():
             raise TooLittleData(

@@ -1,12 +1,13 @@
 """Forecasts, past readings and diagnostics on the cells of a map."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
-from ..series.quantiles import LEVELS, MEDIAN, probability_of_crossing
-from ..settings.grid import Grid
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
+from fdcore.settings.grid import Grid
+
 from .cells import lay_out
 from .field import Field
 
@@ -92,3 +93,34 @@ def _chunks(cells: xr.Dataset, layers: int) -> Iterator[tuple[np.ndarray, ...]]:
     for start in range(0, len(rows), size):
         chunk = rows[start : start + size], columns[start : start + size]
         yield *chunk, cells["lat"].values[chunk], cells["lon"].values[chunk]
+
+
+def on_the_same_cells(
+    grids: Mapping[str, xr.Dataset], settings: Grid, again: Callable[[str, Grid], xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """Variables measured at different stations get different grids, and a file holds only one.
+
+    Those that differ from the coarsest in projection or cell size are made ``again`` like it. Then
+    all are padded to one extent.
+    """
+    if len(grids) < 2:
+        return dict(grids)
+    side, crs = max((cell_side(grid), grid.attrs["crs"]) for grid in grids.values())
+    alike = settings.model_copy(update={"resolution": f"{side:f}m", "crs": crs})
+    grids = {
+        name: grid if (cell_side(grid), grid.attrs["crs"]) == (side, crs) else again(name, alike)
+        for name, grid in grids.items()
+    }
+    axes = {}
+    for axis in ("x", "y"):
+        cells = np.concatenate([np.floor(grid[axis].values / side) for grid in grids.values()])
+        axes[axis] = (np.arange(cells.min(), cells.max() + 1) + 0.5) * side
+    return {
+        name: grid.reindex(axes, method="nearest", tolerance=side / 4, copy=False)
+        for name, grid in grids.items()
+    }
+
+
+def cell_side(grid: xr.Dataset | xr.DataArray) -> float:
+    """In metres."""
+    return round(float(grid["x"][1] - grid["x"][0]), 6)

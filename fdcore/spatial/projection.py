@@ -5,8 +5,8 @@ from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
-from ..errors import InputError
-from .sphere import centre_of, width_of
+from fdcore.errors import InputError
+from fdcore.numerics.sphere import centre_of, width_of
 
 _UTM_HALF_WIDTH = 500.0  # km; this far out UTM's scale is off by under 1 %
 _STRAY = 10  # degrees that a network may lie outside a projection's area of use

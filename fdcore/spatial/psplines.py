@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .sphere import flattened, width_of
+from fdcore.numerics.sphere import flattened, width_of
 
 _DEGREE = 3
 _MARGIN = 0.25  # of the network's width; beyond it the surface keeps the value of its edge

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..series.past import mean_of_observed
+from fdcore.series.rolling import mean_of_observed
+
 from .kriging import left_out
 from .variogram import Variogram
 

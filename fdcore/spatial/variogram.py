@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
-from ..stored import Stored
-from .sphere import spacings, width_of
+from fdcore.numerics.sphere import spacings, width_of
+from fdcore.stored import Stored
 
 _RANGES = 5
 _LEAST_NUGGET = 0.02  # of the near semivariance; it lets two stations share a place

@@ -10,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..disk import replacing
+from fdcore.disk import replacing
+
 from . import format_1
 
 FORMAT_VERSION = 2

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from . import format_1_d, format_1_f
+
 KEYS = {
     "fdcore.blend.calibration.Calibration": "calibration",
     "fdcore.blend.members.Part": "fitted_member",
@@ -55,7 +57,7 @@ KEYS = {
 }
 
 # By key, the fields that have since been renamed, or dropped (None).
-FIELDS: dict[str, dict[str, str | None]] = {}
+FIELDS: dict[str, dict[str, str | None]] = {**format_1_d.FIELDS, **format_1_f.FIELDS}
 
 
 def upgraded(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .spelling import parse
 
 _MOLAR_VOLUME = 24.4654  # litres of an ideal gas at 25 °C and 1013.25 hPa

@@ -5,7 +5,8 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
-from ..errors import InputError
+from fdcore.errors import InputError
+
 from .words import EXACT, PHRASES, PURE_NUMBERS, SHORTHANDS, WORDS
 
 Term = tuple[str, int]  # a symbol and its power

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..forecaster import Forecaster
-from ..series.past import PastMeans
-from ..series.scale import values_of
-from ..target import Target, Threshold
+from fdcore.forecaster import Forecaster
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import PastMeans
+from fdcore.target import Target, Threshold
 
 log = logging.getLogger(__name__)
 

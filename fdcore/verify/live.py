@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..disk import NETCDF_LOCK
-from ..series.quantiles import MEDIAN, crps
-from ..stored import Stored
-from ..target import Target
+from fdcore.disk import NETCDF_LOCK
+from fdcore.numerics.quantiles import MEDIAN, crps
+from fdcore.stored import Stored
+from fdcore.target import Target
 
 log = logging.getLogger(__name__)
 

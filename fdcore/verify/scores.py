@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import xarray as xr
 
-from ..series.quantiles import MEDIAN, crps
+from fdcore.numerics.quantiles import MEDIAN, crps
 
 LIKELY = 0.5  # a crossing counts as forecast from this probability on
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from fdcore.settings import Network
+from fdflows.jobs.forecast import KEPT_BY_THE_SERVICE
 
-from ..stages import KEPT_BY_THE_SERVICE
 from .artifacts import Artifacts
 from .conduct import conduct, scheduled_time
 

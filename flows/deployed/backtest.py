@@ -5,7 +5,8 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..backtest import run_backtest
+from fdflows.jobs.backtest import run_backtest
+
 from .analysis import analyse
 from .conduct import Config, Workdir
 

@@ -17,15 +17,15 @@ from prefect.logging.handlers import APILogHandler
 from prefect.states import Completed
 from pydantic import Field
 
+from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
-from fdcore.products.notify import Audience
 from fdcore.settings import Network
 from fdcore.settings.alerts import Alerts
+from fdflows.arguments import open_network
+from fdflows.checks import unattended
+from fdflows.jobs.failures import report_failure, reporting
+from fdflows.jobs.logs import LOGGERS, also_logging_to, collecting_warnings
 
-from ..arguments import open_network
-from ..checks import unattended
-from ..failures import report_failure, reporting
-from ..progress import LOGGERS, also_logging_to, collecting_warnings
 from .artifacts import Artifacts
 
 Config = Annotated[Path, Field(description="The network.toml.")]

@@ -8,17 +8,16 @@ import pandas as pd
 from prefect import flow
 from prefect.runtime import flow_run
 
-from fdcore.products.record import read_record
-from fdcore.products.run import expendable
-from fdcore.products.words import count_text, local_text, zone_text
+from fdcore.notes import Note, expendable
+from fdcore.products.report.charts.peak_map import peak_map
 from fdcore.settings import Network
-from fdcore.settings.fields import format_duration
+from fdcore.text.formats import count_text, format_duration, local_text, zone_text
+from fdcore.workdir.runs import read_record
+from fdflows.arguments import parse_time
+from fdflows.jobs import forecast as stages
 
-from .. import stages
-from ..arguments import parse_time
 from .artifacts import Artifacts
 from .conduct import Config, Workdir, as_task, conduct, scheduled_time
-from .picture import peak_map
 
 
 @flow(persist_result=False)
@@ -54,7 +53,7 @@ def _show(network: Network, folder: Path, artifacts: Artifacts) -> None:
     for name, variable in record["variables"].items():
         if variable["status"] == "forecast":
             _show_scores(network, name, variable, artifacts)
-            with expendable(f"{name}: no map is shown", artifacts.warnings):
+            with expendable(Note("text", text=f"{name}: no map is shown"), artifacts.warnings):
                 if picture := peak_map(folder, name, zone):
                     artifacts.image(f"{name}-map", *picture)
 

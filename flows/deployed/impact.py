@@ -5,7 +5,8 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..impact import run_impact
+from fdflows.jobs.impact import run_impact
+
 from .analysis import analyse
 from .conduct import Config, Workdir
 

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 from prefect import flow
 
-from ..outliers import run_outliers
+from fdflows.jobs.outliers import run_outliers
+
 from .analysis import analyse
 from .conduct import Config, Workdir
 

@@ -6,7 +6,8 @@ from typing import Literal
 
 from prefect import flow
 
-from ..profile import run_profile
+from fdflows.jobs.profile import run_profile
+
 from .analysis import analyse
 from .conduct import Config, Workdir
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from prefect import flow
 
 from fdcore.settings import Network
+from fdcore.workdir.model_store import held_out_scores
+from fdflows.jobs import forecast as stages
 
-from .. import stages
-from ..state import held_out_scores
 from .artifacts import Artifacts
 from .conduct import Config, Workdir, as_task, conduct, scheduled_time
 from .forecast import by_lead

@@ -6,7 +6,8 @@ from typing import Literal
 
 from prefect import flow
 
-from ..watch import run_watch
+from fdflows.jobs.watch import run_watch
+
 from .analysis import analyse
 from .conduct import Config, Workdir
 

@@ -15,11 +15,11 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.flow_engine import run_flow
 from prefect.states import Cancelled, Crashed
 
-from fdcore.settings.fields import format_duration
+from fdcore.text.formats import format_duration
+from fdflows.deployed.conduct import is_scheduled
 
-from ..deployed.conduct import is_scheduled
-from ..server import leave_the_terminal_to_us, send_what_is_queued
 from .deployments import Deployment, flow_named
+from .prefect_setup import leave_the_terminal_to_us, send_what_is_queued
 
 _GRACE = 5  # seconds between SIGTERM and SIGKILL
 

@@ -18,13 +18,12 @@ from prefect.schedules import Cron
 from prefect.states import Cancelled, Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from fdcore.products.notify import Audience
-from fdcore.products.words import count_text
+from fdcore.alerts.channels import Audience
 from fdcore.settings import Network
 from fdcore.settings.service import cron_times
-
-from .. import deployed
-from ..deployed.conduct import CATCH_UP, is_on_the_schedule
+from fdcore.text.formats import count_text
+from fdflows import deployed
+from fdflows.deployed.conduct import CATCH_UP, is_on_the_schedule
 
 log = logging.getLogger(__name__)
 

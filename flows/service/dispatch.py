@@ -20,7 +20,8 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.exceptions import ObjectNotFound, PrefectException
 from prefect.states import Cancelled, Pending
 
-from ..failures import report_failure, report_success
+from fdflows.jobs.failures import report_failure, report_success
+
 from .attempt import Attempt, stop_forking
 from .deployments import Deployment
 from .signals import signals_deferred

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import httpx
 
-from . import host
+from . import server_main as host
 from .address import AUTH, Address
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from fdcore.compiled import compiled
 from fdcore.impute import FILLERS
 from fdcore.models import MODELS
 from fdcore.sources import SOURCES
+from fdflows.deployed import FLOWS
 
-from ..deployed import FLOWS
 from .deployments import flow_named
 
 _IMPORTED_ON_FIRST_USE = (

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
-from fdcore.products.notify import Audience
 from fdcore.settings import Network
+from fdflows.arguments import open_network
+from fdflows.checks import check_network
+from fdflows.deployed import FLOWS
 
-from ..arguments import open_network
-from ..checks import check_network
-from ..deployed import FLOWS
-from ..server import check_health, leave_the_terminal_to_us, use_our_defaults
 from .address import Address
 from .own_server import OwnServer
+from .prefect_setup import check_health, leave_the_terminal_to_us, use_our_defaults
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from fdcore.blend import Blend
 from fdcore.forecaster import Forecaster
 from fdcore.models import MODELS
 from fdcore.models.persistence import Persistence
-from fdcore.series.quantiles import LEVELS
-from fdcore.series.sun import clear_sky
+from fdcore.numerics.quantiles import LEVELS
+from fdcore.numerics.solar import clear_sky
 from fdcore.target import Threshold
 from tests.synthetic import HOUR, as_readings, city, hourly_target
 

@@ -1,7 +1,7 @@
 import pytest
 
 from fdcore.products.publish import PRODUCTS
-from tests.products.webhook import listening
+from tests.alerts.webhook import listening
 from tests.sources.web.conftest import serve  # noqa: F401  (a fixture)
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from fdflows import stages
+
+from fdcore.readings.dataset import load
+from fdcore.settings import load_network
+from fdcore.workdir.runs import read_record
 from fdflows.checks import unattended
 from fdflows.cli import main
-
-from fdcore.products.record import read_record
-from fdcore.readings import load
-from fdcore.settings import load_network
+from fdflows.jobs import forecast as stages
 from tests.synthetic import HOUR, city
 
 CONFIG = """\

@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from fdflows.arguments import parse_time
 
 from fdcore.errors import InputError
+from fdflows.arguments import parse_time
 
 MADRID = SimpleNamespace(timezone="Europe/Madrid")
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from fdflows.cli import main
 
+from fdflows.cli import main
 from tests.flows.towns import write_town
 from tests.synthetic import city
 

@@ -4,10 +4,10 @@ import sys
 from importlib.metadata import version
 
 import pytest
-from fdflows.cli import main
-from fdflows.commands import demo
 
 from fdcore.errors import InputError
+from fdflows.cli import main
+from fdflows.cli.commands import demo
 from tests.flows.towns import python
 
 # Runs the command with `demo` doing something else.

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 import pytest
 import xarray as xr
 from distributed import LocalCluster
-from fdflows import compute
 
 from benchmarks.service import eventually, free_port
 from fdcore import parallel
+from fdflows.jobs import cluster as compute
 from tests.flows.dropping import Town
 
 pytestmark = pytest.mark.usefixtures("lean")

@@ -1,10 +1,10 @@
 import json
 
 import pytest
-from fdflows.cli import main
-from fdflows.demo import write_demo
 
-from fdcore.products.record import read_record
+from fdcore.workdir.runs import read_record
+from fdflows.cli import main
+from fdflows.cli.demo_files import write_demo
 from tests.flows.towns import contents
 
 

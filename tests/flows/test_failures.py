@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from fdflows import stages
 
-from fdcore.products.words import utc_text
+from fdcore.text.formats import utc_text
+from fdflows.jobs import forecast as stages
 from tests.flows.dropping import Town
 from tests.synthetic import HOUR
 

@@ -14,10 +14,9 @@ import dask
 import pytest
 import xarray as xr
 
-from fdcore.products.folders import latest_issue, published_runs
-from fdcore.products.record import read_record
-from fdcore.products.words import utc_text
 from fdcore.sources.web import client
+from fdcore.text.formats import utc_text
+from fdcore.workdir.runs import latest_issue, published_runs, read_record
 from tests.flows.dropping import Town, band, forecast_on_schedule
 from tests.flows.towns import contents
 from tests.sources.web import services

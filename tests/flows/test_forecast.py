@@ -11,11 +11,11 @@ import pytest
 import rasterio
 import rasterio.warp
 import xarray as xr
-from fdflows.cli import main
-from fdflows.server import prefect_server
 
 from benchmarks.first_run import ISSUE_TIME, write_beijing
-from fdcore.products.record import read_record
+from fdcore.workdir.runs import read_record
+from fdflows.cli import main
+from fdflows.service.prefect_setup import prefect_server
 from tests.flows.towns import write_town
 from tests.products.runs import cf_complaints
 
@@ -92,9 +92,10 @@ def test_a_configured_server_that_is_down_is_named(client, tmp_path, capsys):
 
 
 def test_under_a_work_pool_a_missed_run_steps_aside_for_a_later_one(client, tmp_path):
-    from fdflows.deployed.refit import refit
     from prefect.flow_engine import run_flow
     from prefect.states import Scheduled
+
+    from fdflows.deployed.refit import refit
 
     parameters = {"config": str(write_town(tmp_path))}
     deployment = client.create_deployment(client.create_flow(refit), "pool", parameters=parameters)

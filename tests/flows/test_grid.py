@@ -4,8 +4,8 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
-from fdflows.cli import main
 
+from fdflows.cli import main
 from tests.flows.towns import write_town
 from tests.products.runs import cf_complaints
 from tests.synthetic import city

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from fdflows.cli import main
 
+from fdflows.cli import main
 from tests.flows.towns import write_town
 from tests.synthetic import city
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from fdflows.cli import main
 
 from fdcore.impute import FILLERS
+from fdflows.cli import main
 from tests.flows.towns import write_town
 from tests.products.runs import cf_complaints
 from tests.synthetic import city

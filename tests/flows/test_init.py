@@ -3,9 +3,9 @@ import tomllib
 import pandas as pd
 import pytest
 import xarray as xr
-from fdflows.cli import main
 
 from fdcore.settings import load_network
+from fdflows.cli import main
 from tests.synthetic import city
 
 

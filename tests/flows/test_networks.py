@@ -10,8 +10,8 @@ import rasterio
 import xarray as xr
 from pyproj import Transformer
 
-from fdcore.quality.flags import SUSPECT
-from tests.archive.site import Site, rows
+from fdcore.readings.quality.flags import SUSPECT
+from tests.readings.archive.site import Site, rows
 from tests.synthetic import city
 
 START = pd.Timestamp("2024-03-01 01:00")

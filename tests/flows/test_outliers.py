@@ -3,9 +3,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from fdflows.cli import main
 
 from fdcore.curves.detectors import DETECTORS
+from fdflows.cli import main
 from tests.curves.odd_curves import ordinary_curves
 from tests.flows.towns import write_town
 from tests.synthetic import as_readings

@@ -3,8 +3,8 @@
 import re
 
 import pytest
-from fdflows.cli import main
 
+from fdflows.cli import main
 from tests.flows.towns import write_town
 from tests.products.report.pages import Page, labels
 from tests.synthetic import city

@@ -1,6 +1,7 @@
 import io
 
 import pandas as pd
+
 from fdflows.cli import main
 
 

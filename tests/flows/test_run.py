@@ -3,10 +3,10 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from fdflows import stages
-from fdflows.cli import main
 
-from fdcore.products.record import read_record
+from fdcore.workdir.runs import read_record
+from fdflows.cli import main
+from fdflows.jobs import forecast as stages
 from tests.flows.dropping import Town
 from tests.flows.towns import contents, python, write_town
 from tests.synthetic import city

@@ -11,21 +11,20 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
-from fdflows.cli import main
-from fdflows.deployed import FLOWS
-from fdflows.service import address
-from fdflows.service.address import AUTH, Address
 from filelock import FileLock
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.service import NEVER, Service, eventually
 from fdcore.errors import InputError
-from fdcore.products.folders import latest_issue
-from fdcore.products.record import read_record
 from fdcore.settings.service import Schedule
+from fdcore.workdir.runs import latest_issue, read_record
+from fdflows.cli import main
+from fdflows.deployed import FLOWS
+from fdflows.service import address
+from fdflows.service.address import AUTH, Address
+from tests.alerts.webhook import listening
 from tests.flows.dropping import Town
 from tests.flows.towns import python, write_town
-from tests.products.webhook import listening
 
 DAY = pd.Timedelta(days=1)
 BY_HAND = f'[schedule]\nforecast = "{NEVER}"\nrefit = "{NEVER}"\n'

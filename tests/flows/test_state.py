@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from fdflows import stages, state
 
-from fdcore.archive import Archive
-from fdcore.products.folders import issue_of, published_runs
-from fdcore.products.record import read_record
-from fdcore.products.words import utc_text
+from fdcore.readings.archive import Archive
+from fdcore.text.formats import utc_text
+from fdcore.workdir import model_store as state
+from fdcore.workdir.runs import issue_of, published_runs, read_record
+from fdflows.jobs import forecast as stages
 from tests.flows.dropping import Town, band
 from tests.synthetic import HOUR
 

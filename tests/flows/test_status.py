@@ -3,14 +3,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+
+from fdcore.series.transform import Transform
+from fdcore.text.formats import utc_text
+from fdcore.workdir.runs import read_record
 from fdflows.arguments import open_network
 from fdflows.cli import main
-from fdflows.status import status_of
-from fdflows.status_text import status_text
-
-from fdcore.products.record import read_record
-from fdcore.products.words import utc_text
-from fdcore.series.scale import Scale
+from fdflows.cli.status_text import status_text
+from fdflows.jobs.status import status_of
 from tests.flows.dropping import Town
 from tests.flows.towns import contents, write_town
 from tests.synthetic import HOUR, as_readings, hourly_target
@@ -67,7 +67,7 @@ def test_it_shows_freshness_the_last_run_and_the_skill_of_what_was_published(tmp
 
 def test_a_sunshine_logger_that_rests_at_night_is_not_silent(tmp_path):
     readings = as_readings(np.ones((24 * 20, 2)), variable="ghi")
-    sun = Scale.fit(readings * 0, hourly_target(variable="ghi", transform="clear_sky"))
+    sun = Transform.fit(readings * 0, hourly_target(variable="ghi", transform="clear_sky"))
     sky = sun.sky(readings["time"].values) * np.random.default_rng(0).uniform(0.5, 1, (480, 2))
     readings["ghi"].values[:] = np.where(sky > 0, 400 * sky / sky.max(), np.nan)
     readings["ghi"].values[-14:, 1] = np.nan

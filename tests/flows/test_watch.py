@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from fdflows.cli import main
 
-from tests.watch.districts import flows, readings_of
+from fdflows.cli import main
+from tests.analyses.watch.districts import flows, readings_of
 
 AT = 30 * 24 + 9  # the reading of 10:00 on 31 January
 NAMES = ["<b>North</b>", "Port", "Hill"]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from fdcore.impute import arima, fill_gaps, learned
-from fdcore.impute.cuts import cut_like_gaps
+from fdcore.impute.masking import cut_like_gaps
 from tests.synthetic import city, hourly_target
 
 

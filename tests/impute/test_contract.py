@@ -7,8 +7,8 @@ import xarray as xr
 
 from fdcore.errors import InputError, TooLittleData
 from fdcore.impute import FILLERS, fill_gaps
-from fdcore.series.scale import Scale
-from fdcore.series.sun import clear_sky
+from fdcore.numerics.solar import clear_sky
+from fdcore.series.transform import Transform
 from tests.synthetic import HOUR, as_readings, city, hourly_target
 
 QUICK = {"missforest": {"trees": 20, "rounds": 2}, "learned": {"examples": 600}}
@@ -90,7 +90,7 @@ def test_sunshine_is_exactly_zero_in_the_dark(method):
     sky = clear_sky(times, HOUR, readings["lat"].values, readings["lon"].values)
     readings = with_gaps(readings.assign(pm25=sky * readings["pm25"] / readings["pm25"].max()))
     result = filled_by(method, readings, transform="clear_sky")
-    dark = Scale.fit(readings, hourly_target(transform="clear_sky")).dark(times)
+    dark = Transform.fit(readings, hourly_target(transform="clear_sky")).dark(times)
     night_gaps = dark & np.isnan(readings["pm25"].values)
     assert night_gaps.any()
     assert (result["pm25"].values[night_gaps] == 0).all()

@@ -5,12 +5,12 @@ import pytest
 from scipy.signal import lfilter
 
 from fdcore.impute import fill_gaps
-from fdcore.impute.autoregression import Autoregression, Conditional
-from fdcore.impute.correction import _TREES, Correction, Lesson
-from fdcore.impute.fading import fading_mean
-from fdcore.impute.gates import Gates
-from fdcore.impute.guesses import Guesses
+from fdcore.impute.learned.correction import _TREES, Correction, Lesson
+from fdcore.impute.learned.first_guess import Guesses
+from fdcore.impute.learned.gated_mlp import Gates
+from fdcore.impute.learned.var import Autoregression, Conditional
 from fdcore.series.calendar import Calendar
+from fdcore.series.rolling import fading_mean
 from tests.synthetic import as_readings, city, hourly_target
 
 SLOPES = np.array([[0.7, 0.2, 0.0], [0.0, 0.6, 0.3], [0.1, 0.0, 0.8]])

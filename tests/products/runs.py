@@ -7,7 +7,7 @@ import numpy as np
 
 from fdcore.forecaster import Forecaster
 from fdcore.impute import fill_gaps
-from fdcore.products.run import Run
+from fdcore.outlook.result import Run
 from fdcore.settings import Network
 from fdcore.spatial.grid import forecast_grid
 from tests.synthetic import city

@@ -2,8 +2,8 @@ import dataclasses
 
 import numpy as np
 
-from fdcore.products.alerts import threshold_alerts
-from fdcore.products.answer import answer
+from fdcore.outlook.exceedances import threshold_alerts
+from fdcore.outlook.summary import answer
 from tests.products.runs import network, with_settings
 
 

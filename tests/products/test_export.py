@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from fdcore.products.export import write_csv
+from fdcore.products.csv import write_csv
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 
-from fdcore.products.geopackage import write_geopackage
+from fdcore.products.gis.geopackage import write_geopackage
 from tests.products.runs import NAMES, small_run, with_settings
 
 

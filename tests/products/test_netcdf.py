@@ -5,8 +5,8 @@ import pytest
 import rasterio
 import xarray as xr
 
-from fdcore.products.cf import as_time_series, write_netcdf
-from fdcore.products.netcdf import write_grid, write_stations
+from fdcore.products.netcdf.cf import as_time_series, write_netcdf
+from fdcore.products.netcdf.forecast import write_grid, write_stations
 from tests.products.runs import NAMES, cf_complaints, network, run_of, small_run, with_settings
 from tests.synthetic import as_readings, city
 

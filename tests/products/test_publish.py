@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fdcore.products.publish import PRODUCTS, Product, publish
-from fdcore.products.record import read_record
 from fdcore.settings.outputs import Outputs
+from fdcore.workdir.runs import read_record
 from tests.products.runs import NAMES, small_run, with_settings
 
 ALWAYS = {"stations.nc", "grid.nc", "stations.gpkg", "alerts.json", "report.html", "run.json"}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from fdcore.products.netcdf import write_grid
-from fdcore.products.shared import index_forecasts
+from fdcore.outlook.derived import index_forecasts
+from fdcore.products.netcdf.forecast import write_grid
 from fdcore.settings.outputs import Outputs
 from tests.products.runs import network, run_of, with_settings
 from tests.synthetic import city

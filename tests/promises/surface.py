@@ -7,7 +7,6 @@ import typing
 from pathlib import Path
 from pkgutil import resolve_name
 
-from fdflows.cli import build_parser
 from pydantic import BaseModel
 
 import fdcore
@@ -17,6 +16,7 @@ from fdcore.models import MODELS
 from fdcore.settings import Network
 from fdcore.settings.preset import PRESETS
 from fdcore.sources import SOURCES
+from fdflows.cli import build_parser
 
 DOCS = Path(__file__).parents[2] / "docs"
 METHODS = {

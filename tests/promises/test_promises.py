@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from fdflows.cli import main
 
+from fdflows.cli import main
 from tests.promises.surface import surface
 
 HERE = Path(__file__).parent

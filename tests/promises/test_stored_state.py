@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.products.webhook import listening
+from tests.alerts.webhook import listening
 
 HERE = Path(__file__).parent
 

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from fdcore.numerics.quantiles import NORMAL_SCORES, probability_of_crossing, value_at
+from fdcore.numerics.regression import pooled_ridge
+from fdcore.numerics.solar import clear_sky, cos_zenith
 from fdcore.series.calendar import Calendar
-from fdcore.series.past import PastMeans, last_observed
-from fdcore.series.quantiles import NORMAL_SCORES, probability_of_crossing, value_at
-from fdcore.series.regression import pooled_ridge
-from fdcore.series.scale import Scale
-from fdcore.series.sun import clear_sky, cos_zenith
+from fdcore.series.rolling import PastMeans, last_observed
+from fdcore.series.transform import Transform
 from tests.synthetic import HOUR, city, hourly_target
 
 
@@ -57,18 +57,18 @@ def test_the_calendar_follows_local_clocks_and_holidays():
 @pytest.mark.parametrize("transform", ["none", "log", "sqrt"])
 def test_a_scale_is_undone_by_its_inverse(transform):
     readings = city(days=3)
-    scale = Scale.fit(readings, hourly_target(transform=transform))
-    back = scale.inverse(scale.working(readings), readings["time"].values)
+    scale = Transform.fit(readings, hourly_target(transform=transform))
+    back = scale.inverse(scale.transformed(readings), readings["time"].values)
     np.testing.assert_allclose(back, readings["pm25"])
 
 
 def test_sunshine_at_night_shows_that_the_sun_cannot_be_trusted():
-    assert Scale.fit(city(days=3), hourly_target(transform="clear_sky")).kind == "sqrt"
+    assert Transform.fit(city(days=3), hourly_target(transform="clear_sky")).kind == "sqrt"
 
 
 def test_a_station_without_a_place_borrows_the_sun_of_the_others():
     readings = (city(days=3) * 0).assign_coords(lat=("station", [np.nan, 40, 40, 40]))
-    scale = Scale.fit(readings, hourly_target(transform="clear_sky"))
+    scale = Transform.fit(readings, hourly_target(transform="clear_sky"))
     assert scale.dark(readings["time"].values)[[0, 12], 0].tolist() == [True, False]
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from fdcore.series.onset import Onset
-from fdcore.series.scale import Scale
+from fdcore.models.base.first_leads import Onset
+from fdcore.series.transform import Transform
 from tests.synthetic import as_readings, hourly_target
 
 
@@ -14,7 +14,7 @@ def test_it_learns_to_drop_a_false_change_and_to_follow_a_trend():
     def forecast(origins):
         return working[origins, None] + rng.normal(size=(len(origins), 24, 1))
 
-    onset = Onset.fit(forecast, working, readings["time"].values, Scale.fit(readings, target))
+    onset = Onset.fit(forecast, working, readings["time"].values, Transform.fit(readings, target))
     origins = np.arange(10, 200)
     ahead = forecast(origins)
     adjusted = onset.apply(ahead, working, origins)

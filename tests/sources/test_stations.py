@@ -9,10 +9,10 @@ from pyproj import Transformer
 from fdcore.errors import InputError
 from fdcore.settings import Network
 from fdcore.settings.stations import Stations
-from fdcore.sources.coordinates import parse_angle
-from fdcore.sources.station_list import read_station_list
-from fdcore.sources.stations import roster
-from tests.archive.site import Site, rows
+from fdcore.sources.stations.coordinates import parse_angle
+from fdcore.sources.stations.listing import read_station_list
+from fdcore.sources.stations.roster import roster
+from tests.readings.archive.site import Site, rows
 
 TOWN = pd.DataFrame(
     {

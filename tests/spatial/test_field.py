@@ -4,10 +4,10 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from fdcore.errors import InputError, TooLittleData
-from fdcore.series.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
-from fdcore.series.sun import clear_sky
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
+from fdcore.numerics.solar import clear_sky
+from fdcore.numerics.sphere import points_of
 from fdcore.spatial.field import METHODS, Field
-from fdcore.spatial.sphere import points_of
 from tests.spatial.networks import LAT, LON, field_and_values, network
 from tests.synthetic import HOUR, as_readings, hourly_target
 

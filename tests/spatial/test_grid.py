@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pyproj import CRS
 
 from fdcore.errors import InputError, TooLittleData
-from fdcore.series.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
+from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from fdcore.settings.grid import Grid
 from fdcore.spatial.cells import lay_out
 from fdcore.spatial.grid import forecast_grid, readings_grid

@@ -3,10 +3,10 @@ import pytest
 from pykrige import OrdinaryKriging
 from scipy.spatial.distance import cdist
 
+from fdcore.numerics.sphere import flattened, points_of, width_of
 from fdcore.spatial.idw import idw
 from fdcore.spatial.kriging import error_variance, kriging, left_out
 from fdcore.spatial.psplines import best_penalty, psplines
-from fdcore.spatial.sphere import flattened, points_of, width_of
 from fdcore.spatial.variogram import Variogram
 
 VARIOGRAM = Variogram(0.1, np.array([1.0]), np.array([10.0]))

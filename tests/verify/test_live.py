@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from fdcore.products.netcdf import write_stations
+from fdcore.products.netcdf.forecast import write_stations
 from fdcore.verify import live
 from fdcore.verify.backtest import backtest
 from fdcore.verify.live import Scorecard

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from sklearn.metrics import brier_score_loss, mean_pinball_loss
 
-from fdcore.series.quantiles import LEVELS, NORMAL_SCORES
+from fdcore.numerics.quantiles import LEVELS, NORMAL_SCORES
 from fdcore.target import Threshold
 from fdcore.verify.backtest import crossings
 from fdcore.verify.scores import scores, threshold_scores

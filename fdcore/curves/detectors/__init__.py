@@ -8,8 +8,8 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from ...errors import InputError, unknown
-from ..sample import completed
+from fdcore.curves.sample import completed
+from fdcore.errors import InputError, unknown
 
 DETECTORS = {
     "boxplot": "fdcore.curves.detectors.boxplot:score",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..archetypes import archetypes
+from fdcore.curves.archetypes import archetypes
 
 COUNTS = (3, 5)  # the ends of the paper's range
 FEW = 0.03  # of the curves

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..boxplot import Boxplot
-from ..sample import NARROWEST
+from fdcore.curves.boxplot import Boxplot
+from fdcore.curves.sample import NARROWEST
 
 
 def score(curves: np.ndarray, seed: int = 0) -> np.ndarray:

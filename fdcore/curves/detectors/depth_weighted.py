@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..bootstrap import smoothed_bootstrap
-from ..depth import modal
+from fdcore.curves.bootstrap import smoothed_bootstrap
+from fdcore.curves.depth import modal
+
 from .shallow import shallow_scores
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..bootstrap import smoothed_bootstrap
-from ..depth import fraiman_muniz
-from ..sample import floored
+from fdcore.curves.bootstrap import smoothed_bootstrap
+from fdcore.curves.depth import fraiman_muniz
+from fdcore.curves.sample import floored
 
 TRIMMED = 0.1
 REPLICATES = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..robust_fpca import robust_fpca
+from fdcore.curves.robust_fpca import robust_fpca
 
 
 def score(curves: np.ndarray, seed: int = 0) -> np.ndarray:

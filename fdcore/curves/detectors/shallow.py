@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..depth import modal
+from fdcore.curves.depth import modal
 
 FALSE_ALARMS = 0.01
 # The cut-off settles with the number of curves drawn, so large samples need fewer replicates.

@@ -7,9 +7,11 @@ import shapely
 from rasterio.features import shapes
 from rasterio.transform import Affine
 
-from ..alerts import LIKELY
-from ..run import Run
-from ..shared import cell_side, common_grids, crs_of
+from fdcore.outlook.derived import common_grids, crs_of
+from fdcore.outlook.exceedances import LIKELY
+from fdcore.outlook.result import Run
+from fdcore.spatial.grid import cell_side
+
 from .rasters import north_up, placement
 from .styles import hatched_style
 

@@ -11,12 +11,14 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
-from ...errors import InputError, unknown
-from ...settings.preset import folded
-from ..alerts import LIKELY
-from ..layers import grid_layers
-from ..run import Run
-from ..shared import cell_side, common_grids, crs_of, index_forecasts
+from fdcore.errors import InputError, unknown
+from fdcore.outlook.derived import common_grids, crs_of, index_forecasts
+from fdcore.outlook.exceedances import LIKELY
+from fdcore.outlook.result import Run
+from fdcore.products.layers import grid_layers
+from fdcore.settings.preset import folded
+from fdcore.spatial.grid import cell_side
+
 from .styles import legend_of_amounts, vector_style
 
 _NAME_LIKE = "name|nombre|nome?$|^nom|naam|label"

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...series.quantiles import LEVELS, MEDIAN
-from ..cf import global_attributes
-from ..export import write_csv
-from ..layers import Layer, station_layers
-from ..run import Run
-from ..shared import index_forecasts, once_per_run
+from fdcore.numerics.quantiles import LEVELS, MEDIAN
+from fdcore.outlook.derived import index_forecasts, once_per_run
+from fdcore.outlook.result import Run
+from fdcore.products.csv import write_csv
+from fdcore.products.layers import Layer, station_layers
+from fdcore.products.netcdf.cf import global_attributes
+
 from .styles import legend, vector_style
 
 _FIGURES = 6  # in the text formats

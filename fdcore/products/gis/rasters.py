@@ -10,12 +10,14 @@ import rasterio
 import xarray as xr
 from rasterio.transform import Affine
 
-from ...disk import replacing
-from ..cf import global_attributes
-from ..layers import Layer, grid_layers, station_layers
-from ..run import Run
-from ..shared import cell_side, crs_of
-from ..words import utc_text
+from fdcore.disk import replacing
+from fdcore.outlook.derived import crs_of
+from fdcore.outlook.result import Run
+from fdcore.products.layers import Layer, grid_layers, station_layers
+from fdcore.products.netcdf.cf import global_attributes
+from fdcore.spatial.grid import cell_side
+from fdcore.text.formats import utc_text
+
 from .styles import raster_style
 
 _SMALL = 512  # cells along a side, up to which a raster needs no overviews

@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from ..layers import Layer, Swatch
-from ..words import units_text
+from fdcore.products.layers import Layer, Swatch
+from fdcore.text.formats import units_text
 
 _FAR = 1e30  # the outer classes are open, so that a saved project draws later runs too
 _TEMPLATES = jinja2.Environment(

@@ -1,5 +1,5 @@
 """Pages that need nothing beside them: the report, and those of a backtest and a filled record."""
 
-from .page import write_report
+from .pages.forecast import write_report
 
 __all__ = ["write_report"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from fdcore.errors import InputError
 
 NOT_JUDGED, SUSPECT, BAD = 2, 3, 4  # QARTOD
 UNNAMED = "value"  # the variable of a table that does not say what it measures

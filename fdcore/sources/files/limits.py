@@ -1,6 +1,6 @@
 """The most that a file may hold. Each limit is checked before the memory is taken."""
 
-from ...errors import InputError
+from fdcore.errors import InputError
 
 MOST_BYTES = 2_000_000_000  # of a file, and of all that it unpacks to
 MOST_RATIO, RATIO_FROM = 200, 250_000_000  # no large table packs so well

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...settings import Network
-from ...settings.files import FileFormat
-from ...settings.preset import folded, read_preset
-from ...units import convert
-from . import words
+from fdcore.errors import InputError
+from fdcore.settings import Network
+from fdcore.settings.files import FileFormat
+from fdcore.settings.preset import folded, read_preset
+from fdcore.units import convert
+
 from .contents import UNNAMED, Contents, Series
+from .layout import vocabulary as words
 from .ordering import at_interval_ends, intervals, subset
 
 PIECE_ROWS = 500_000

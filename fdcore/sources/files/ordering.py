@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from fdcore.errors import InputError
+
 from .contents import BAD, Contents, Series
 
 _SKIPPED, _INVALID = -1, -2  # ranks below that of an ordinary reading

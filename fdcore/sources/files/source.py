@@ -10,18 +10,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, unknown
-from ...settings import Network
-from ...settings.files import FilesSource
-from ...settings.preset import folded
-from ..batch import EVERYWHERE, Batch
+from fdcore.errors import InputError, unknown
+from fdcore.settings import Network
+from fdcore.settings.files import FilesSource
+from fdcore.settings.preset import folded
+from fdcore.sources.batch import EVERYWHERE, Batch
+
 from .contents import Contents, Series, Unfinished
-from .finding import matching_files
-from .formats import FRESH_SECONDS, read_files
+from .discovery import matching_files
+from .layout.parse import Request
+from .layout.titles import file_stem
+from .layout.vocabulary import is_variable
 from .matching import PIECE_ROWS, Vocabulary, in_pieces, network_series
-from .naming import file_stem
-from .understanding import Request
-from .words import is_variable
+from .read import FRESH_SECONDS, read_files
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from typing import TypeVar
 
 import httpx
 
-from ...errors import InputError
-from ...settings.web import WebSource
-from ..batch import SourceDown
+from fdcore.errors import InputError
+from fdcore.settings.web import WebSource
+from fdcore.sources.batch import SourceDown
 
 log = logging.getLogger(__name__)
 

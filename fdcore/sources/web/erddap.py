@@ -9,13 +9,14 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from ...errors import InputError, unknown
-from ...settings import Network
-from ...settings.web import ErddapSource
-from ..batch import Batch
-from ..files.contents import Contents
-from ..files.erddap import read_erddap
-from ..files.matching import network_readings
+from fdcore.errors import InputError, unknown
+from fdcore.settings import Network
+from fdcore.settings.web import ErddapSource
+from fdcore.sources.batch import Batch
+from fdcore.sources.files.contents import Contents
+from fdcore.sources.files.matching import network_readings
+from fdcore.sources.files.standards.erddap import read_erddap
+
 from . import names
 from .client import Client, Failed, Reply
 from .feeds import Feed, read_feeds

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, Protocol
 
-from ...errors import InputError, some_of
-from ...settings.web import WebSource
-from ..batch import Batch, SourceDown
+from fdcore.errors import InputError, some_of
+from fdcore.settings.web import WebSource
+from fdcore.sources.batch import Batch, SourceDown
+
 from .client import Client, Failed, OutOfTime
 
 log = logging.getLogger(__name__)

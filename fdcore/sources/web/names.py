@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, some_of
-from ...settings import Network
-from ...settings.preset import folded
-from ...units import convert
+from fdcore.errors import InputError, some_of
+from fdcore.settings import Network
+from fdcore.settings.preset import folded
+from fdcore.units import convert
 
 Key = TypeVar("Key")
 

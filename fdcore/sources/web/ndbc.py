@@ -8,12 +8,13 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from ...errors import InputError, some_of
-from ...settings import Network
-from ...settings.web import NdbcSource
-from ..batch import Batch
-from ..files.matching import network_readings
-from ..files.ndbc import read_ndbc
+from fdcore.errors import InputError, some_of
+from fdcore.settings import Network
+from fdcore.settings.web import NdbcSource
+from fdcore.sources.batch import Batch
+from fdcore.sources.files.matching import network_readings
+from fdcore.sources.files.standards.ndbc import read_ndbc
+
 from . import names
 from .client import Client, Failed, Reply
 from .feeds import MOST_NAMED, Feed, read_feeds

@@ -12,11 +12,12 @@ from urllib.parse import urlencode
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, some_of
-from ...settings import Network
-from ...settings.web import OPENAQ_URL, OpenAqSource
-from ..batch import Batch
-from ..files.contents import NOT_JUDGED, SUSPECT
+from fdcore.errors import InputError, some_of
+from fdcore.settings import Network
+from fdcore.settings.web import OPENAQ_URL, OpenAqSource
+from fdcore.sources.batch import Batch
+from fdcore.sources.files.contents import NOT_JUDGED, SUSPECT
+
 from . import names
 from .client import Client, Failed, is_not_found
 from .feeds import MOST_NAMED, Feed, read_feeds

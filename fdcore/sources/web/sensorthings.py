@@ -10,10 +10,11 @@ from urllib.parse import quote, urlencode
 
 import pandas as pd
 
-from ...errors import InputError, some_of
-from ...settings import Network
-from ...settings.web import SensorThingsSource
-from ..batch import Batch
+from fdcore.errors import InputError, some_of
+from fdcore.settings import Network
+from fdcore.settings.web import SensorThingsSource
+from fdcore.sources.batch import Batch
+
 from . import names
 from .client import Client, Failed
 from .feeds import MOST_NAMED, Feed, read_feeds

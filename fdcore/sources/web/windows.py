@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...settings import Network
-from ...settings.web import WebSource, WindowedSource
-from ..batch import Batch, SourceDown
+from fdcore.settings import Network
+from fdcore.settings.web import WebSource, WindowedSource
+from fdcore.sources.batch import Batch, SourceDown
+
 from .client import Client, TooMuch
 
 MOST_ROWS = 2_000_000  # of one period, which is held in memory

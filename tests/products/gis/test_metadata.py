@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from compliance_checker.suite import CheckSuite
 
-from fdcore.products.cf import as_time_series, write_netcdf
+from fdcore.products.netcdf.cf import as_time_series, write_netcdf
 from tests.products.runs import cf_complaints
 from tests.synthetic import as_readings
 

@@ -10,10 +10,10 @@ import xarray as xr
 
 from fdcore.products.gis.rasters import write_cog, write_rasters
 from fdcore.products.layers import Layer
-from fdcore.products.netcdf import write_grid
-from fdcore.products.record import read_record
+from fdcore.products.netcdf.forecast import write_grid
 from fdcore.settings.grid import Grid
 from fdcore.spatial.grid import forecast_grid
+from fdcore.workdir.runs import read_record
 from tests.products.runs import cf_complaints, with_settings
 
 

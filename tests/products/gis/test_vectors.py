@@ -10,7 +10,7 @@ import rasterio
 import xarray as xr
 from rasterio.features import geometry_mask
 
-from fdcore.products.geopackage import write_geopackage
+from fdcore.products.gis.geopackage import write_geopackage
 from fdcore.products.gis.points import write_geojson, write_table
 from fdcore.settings.outputs import Outputs
 from tests.products.runs import NAMES, network, run_of, with_settings

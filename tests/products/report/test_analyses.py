@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from fdcore.impute import fill_gaps
-from fdcore.products.report.backtest import write_backtest_page
-from fdcore.products.report.filled import write_filled_page
-from fdcore.series.quantiles import LEVELS
+from fdcore.numerics.quantiles import LEVELS
+from fdcore.products.report.pages.backtest import write_backtest_page
+from fdcore.products.report.pages.impute import write_filled_page
 from fdcore.verify.backtest import backtest
 from tests.products.report.pages import Page, labels
 from tests.products.runs import NAMES, network

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from fdcore.products.answer import Peaks
-from fdcore.products.shared import index_forecasts
-from fdcore.products.words import local_text, number_text
+from fdcore.outlook.derived import index_forecasts
+from fdcore.outlook.summary import Peaks
+from fdcore.text.formats import local_text, number_text
 from tests.products.report.pages import report_of
 from tests.products.runs import NAMES, THRESHOLDS, network, run_of, small_run
 from tests.synthetic import city

@@ -6,24 +6,24 @@ import pyproj
 import pytest
 import xarray as xr
 
-from fdcore.indices.forecast import IndexForecast
-from fdcore.products.answer import Peaks
-from fdcore.products.report.cycles import _year, cycles
-from fdcore.products.report.dynamics import dynamics
-from fdcore.products.report.fan import Fans
-from fdcore.products.report.health import COLOURS, health
-from fdcore.products.report.index import index_of
-from fdcore.products.report.maps import atlas
-from fdcore.products.report.skill import skill
-from fdcore.products.report.timeline import Timeline
-from fdcore.products.voice import Voice
-from fdcore.series.sun import clear_sky
+from fdcore.numerics.solar import clear_sky
+from fdcore.outlook.indices.forecast import IndexForecast
+from fdcore.outlook.summary import Peaks
+from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.sections.air_quality import index_of
+from fdcore.products.report.sections.cycles import _year, cycles
+from fdcore.products.report.sections.fan import Fans
+from fdcore.products.report.sections.health import COLOURS, health
+from fdcore.products.report.sections.maps import atlas
+from fdcore.products.report.sections.sarh import dynamics
+from fdcore.products.report.sections.skill import skill
 from fdcore.settings.index import shipped_index
+from fdcore.text.formatter import Formatter
 from tests.products.report.pages import labels, pixels, report_of
 from tests.products.runs import network, run_of
 from tests.synthetic import HOUR, as_readings, city
 
-SAY = Voice("en", "Europe/Madrid")
+SAY = Formatter("en", "Europe/Madrid")
 
 
 def atlas_of(run, most_times=6):
@@ -71,7 +71,7 @@ def test_any_period_has_a_few_ticks_in_order():
     rng = np.random.default_rng(0)
     for minutes in np.geomspace(5, 4e7, 60):
         start = pd.Timestamp("1990-01-01") + pd.Timedelta(hours=int(rng.integers(300_000)))
-        say = Voice(
+        say = Formatter(
             "es", rng.choice(["America/Sao_Paulo", "Asia/Kathmandu", "Australia/Lord_Howe"])
         )
         ticks = Timeline(start, start + pd.Timedelta(minutes=round(minutes)), say).ticks(6)
@@ -143,7 +143,7 @@ def test_the_index_names_its_worst_station_time_pollutant_and_chance(run):
         attrs={"pollutants": ["pm25"]},
     )
     forecast = IndexForecast(shipped_index("ica"), ["o3", "pm25"], stations, None)
-    index = index_of(run, forecast, None, Voice("es", "UTC"))
+    index = index_of(run, forecast, None, Formatter("es", "UTC"))
     worst = {"name": "007", "time": run.times[4], "category": 2, "value": 120, "pollutant": "PM2.5"}
     assert index.stations[0] == worst | {"chance": pytest.approx(0.7)} and len(index.stations) == 3
     assert pixels(index.carpets[0].image)[0].tolist() == [0, 0, 0, 0, 2, 0]

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fdcore.products.report import page
+from fdcore.products.report.pages import forecast as page
 from tests.products.report.pages import decoded, labels, report_of
 from tests.products.runs import NAMES, network, run_of
 from tests.synthetic import as_readings, city

@@ -11,8 +11,8 @@ import pandas as pd
 
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import BAD
-from fdcore.sources.files.formats import read_bytes
-from fdcore.sources.files.understanding import Request
+from fdcore.sources.files.layout.parse import Request
+from fdcore.sources.files.read import read_bytes
 
 STATIONS = [
     "Norte",

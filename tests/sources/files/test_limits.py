@@ -9,7 +9,7 @@ import pytest
 
 from fdcore.errors import InputError
 from fdcore.sources.files import limits
-from fdcore.sources.files.unpack import bytes_of
+from fdcore.sources.files.decode.unpack import bytes_of
 from tests.sources.files.spellings import read_back
 
 

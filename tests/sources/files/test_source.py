@@ -6,7 +6,8 @@ import pytest
 
 from fdcore.settings import Network
 from fdcore.sources.batch import EVERYWHERE
-from fdcore.sources.files import absent_variables, formats, read
+from fdcore.sources.files import absent_variables, read
+from fdcore.sources.files import read as formats
 
 HEAD = "time,station,pm25\n"
 

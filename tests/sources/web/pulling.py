@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from fdcore.archive import Archive
-from fdcore.intake import pull
+from fdcore.readings.archive import Archive
+from fdcore.readings.ingest import pull
 from fdcore.settings import load_network
 
 

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from fdflows.cli import main
 
 from fdcore.errors import InputError
 from fdcore.settings.web import OpenAqSource
 from fdcore.sources.batch import SourceDown
 from fdcore.sources.web import openaq
 from fdcore.sources.web.client import Client, OutOfTime
+from fdflows.cli import main
 from tests.sources.web.pulling import Puller, status, warned
 from tests.sources.web.services import DAY, HOUR, NOW, OpenAq, hang, hourly
 

@@ -1,0 +1,228 @@
+"""Telling people, through Apprise: once when something is raised, and once when it clears.
+
+``state/alerts.json`` remembers what each address has been told. It knows an address only by a
+short digest, since addresses hold secrets.
+"""
+
+import hashlib
+import json
+import logging
+import os
+import time
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from fdcore.disk import replacing
+from fdcore.settings import Network
+from fdcore.settings.alerts import Alerts, Topic
+from fdcore.text.formats import count_text
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_LEDGER = "state/alerts.json"
+_RETRIED_FOR = 7 * 86_400  # seconds after it has cleared
+_SPARE_BYTES = 8192  # in the ledger's file, so that a full disk can still be noted there
+
+
+@dataclass(frozen=True)
+class Notice:
+    key: str  # the same for as long as the matter lasts
+    kind: str
+    raised: str  # what to say then
+    cleared: str
+    over: bool = False
+
+
+@dataclass(frozen=True)
+class Audience:
+    """The people of one network. Without a ``workdir`` nothing is remembered."""
+
+    name: str
+    settings: Alerts
+    workdir: Path | None
+
+    @classmethod
+    def of(cls, network: Network, workdir: Path) -> "Audience":
+        label = f"{network.name} (SIMULATED)" if network.simulated else network.name
+        return cls(label, network.alerts, workdir)
+
+    @property
+    def urls(self) -> list[str]:
+        return os.environ.get(self.settings.urls_from, "").split()
+
+    def tell(
+        self, topic: str, notices: Sequence[Notice], undecided: Collection[str] = ()
+    ) -> list[str]:
+        """Send what has changed, and what could not be sent before. Returns warnings.
+
+        ``notices`` are all that stand on ``topic``, so any other has cleared, unless its key is
+        ``undecided``. A topic may be narrowed after a colon, as in ``failure:refit``.
+        """
+        if not self.urls or topic.partition(":")[0] in self.settings.mute:
+            return []
+        path = None if self.workdir is None else self.workdir / _LEDGER
+        lock = None if path is None else _locked(path)
+        try:
+            ledger = {} if path is None else _read(path)
+            entries = ledger.setdefault(topic, {})
+            _update(entries, notices, undecided)
+            warnings = [*self._deliver(entries)]
+            _forget(entries, {notice.key for notice in notices}, [*map(_digest, self.urls)])
+            try:
+                if path is not None:
+                    _write(path, ledger)
+            except OSError as error:
+                warnings.append(f"alerts may be sent twice, since {path} was not written: {error}")
+        finally:
+            if lock is not None:
+                lock.release()
+        return warnings
+
+    def faulty_addresses(self) -> list[str]:
+        places = enumerate(self.urls, 1)
+        return [self._unusable(number) for number, url in places if _channel(url) is None]
+
+    def undelivered(self) -> list[str]:
+        """What some address has yet to be told."""
+        ledger = {} if self.workdir is None else _read(self.workdir / _LEDGER)
+        entries = (entry for topic in ledger.values() for entry in topic.values())
+        return [e["cleared" if e["over"] else "raised"] for e in entries if e.get("undelivered")]
+
+    def _deliver(self, entries: dict[str, Any]) -> Iterator[str]:
+        for entry in entries.values():
+            entry["undelivered"] = False
+        for number, url in enumerate(self.urls, 1):
+            if not (news := _news(entries, _digest(url))):
+                continue
+            channel = _channel(url)
+            if channel is None or not self._send(channel, news, _digest(url)):
+                for _, entry in _news(entries, _digest(url)):
+                    entry["undelivered"] = True
+                yield (
+                    self._unusable(number)
+                    if channel is None
+                    else f"alerts did not reach address {number} in {self.settings.urls_from} "
+                    f"({channel[0].service_name}); the next run tries again"
+                )
+
+    def _send(self, channel: Any, news: list[tuple[str, Any]], address: str) -> bool:
+        for stage, tone in (("raised", "warning"), ("cleared", "success")):
+            due = [entry for what, entry in news if what == stage]
+            for batch in _batches(due, stage, channel[0].body_maxlen):
+                kinds = ", ".join(dict.fromkeys(entry["kind"] for entry in batch))
+                title = f"{self.name}: {count_text(len(batch), 'alert')} {stage} ({kinds})"
+                body = "\n".join(entry[stage] for entry in batch)
+                if not channel.notify(body, title, notify_type=tone, body_format="text"):
+                    return False
+                log.info("Sent: %s", title)
+                for entry in batch:
+                    entry["told"][address] = stage
+        return True
+
+    def _unusable(self, number: int) -> str:
+        return (
+            f"address {number} in {self.settings.urls_from} is not one that Apprise knows; write "
+            "it like jsons://example.org/hook or mailtos://USER:PASSWORD@example.org"
+        )
+
+
+def notify(network: Network, workdir: Path, topic: Topic, notices: Sequence[Notice]) -> list[str]:
+    """``Audience.tell``, for a network's own audience."""
+    return Audience.of(network, workdir).tell(topic, notices)
+
+
+def _update(entries: dict[str, Any], notices: Sequence[Notice], undecided: Collection[str]) -> None:
+    standing = {notice.key: notice for notice in notices}
+    for key, notice in standing.items():
+        entry = entries.setdefault(key, {"over": None, "told": {}})
+        entry.update(kind=notice.kind, raised=notice.raised, cleared=notice.cleared)
+        if not notice.over:
+            entry["over"] = None
+            entry["told"] = {to: told for to, told in entry["told"].items() if told == "raised"}
+    for key, entry in entries.items():
+        if standing[key].over if key in standing else key not in undecided:
+            entry["over"] = entry["over"] or time.time()
+
+
+def _news(entries: dict[str, Any], address: str) -> list[tuple[str, Any]]:
+    """What ``address`` has not heard. Of a matter that came and went unheard, it hears both."""
+    news = [("raised", entry) for entry in entries.values() if address not in entry["told"]]
+    ended = (entry for entry in entries.values() if entry["over"])
+    return news + [("cleared", e) for e in ended if e["told"].get(address) != "cleared"]
+
+
+def _forget(entries: dict[str, Any], standing: set[str], addresses: list[str]) -> None:
+    for key, entry in list(entries.items()):
+        heard = all(entry["told"].get(address) == "cleared" for address in addresses)
+        given_up = entry["over"] and time.time() - entry["over"] > _RETRIED_FOR
+        if key not in standing and (heard or given_up):
+            del entries[key]
+
+
+def _batches(entries: list[Any], stage: str, room: int) -> Iterator[list[Any]]:
+    """As few messages as the channel's limit on their length allows."""
+    batch: list[Any] = []
+    length = 0
+    for entry in entries:
+        if batch and length + len(entry[stage]) > 0.8 * room:  # the title and escapes need some
+            yield batch
+            batch, length = [], 0
+        batch.append(entry)
+        length += len(entry[stage]) + 1
+    if batch:
+        yield batch
+
+
+def _channel(url: str) -> Any:
+    import apprise  # slow, and most runs have nothing to say
+
+    # Its complaints can quote the address.
+    logging.getLogger("apprise").setLevel(logging.CRITICAL)
+    channel = apprise.Apprise()
+    plugin = apprise.Apprise.instantiate(url)
+    return channel if plugin is not None and channel.add(plugin) else None
+
+
+def _digest(url: str) -> str:
+    return hashlib.sha256(url.encode(errors="replace")).hexdigest()[:8]
+
+
+def _locked(path: Path) -> FileLock | None:
+    """None if the disk refuses even a lock, which must not keep people from hearing of it."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path.with_name(".alerts.lock"))
+        lock.acquire()
+        return lock
+    return None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """A lost ledger only makes the standing alerts go out again."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        content = json.loads(path.read_bytes())
+        if content["format_version"] == FORMAT_VERSION:
+            return dict(content["topics"])
+    return {}
+
+
+def _write(path: Path, ledger: dict[str, Any]) -> None:
+    topics = {topic: entries for topic, entries in ledger.items() if entries}
+    if path.exists() and _read(path) == topics:
+        return
+    text = json.dumps({"format_version": FORMAT_VERSION, "topics": topics}, indent=1).encode()
+    try:
+        with replacing(path) as temporary:
+            temporary.write_bytes(text + b" " * _SPARE_BYTES)
+    except OSError:
+        size = path.stat().st_size
+        if len(text) > size:
+            raise
+        with path.open("r+b") as file:
+            file.write(text.ljust(size))

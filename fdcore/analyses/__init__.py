@@ -1,0 +1,1 @@
+"""Questions about the record other than the forecast: unusual days, leaks, an event's effect."""

@@ -1,0 +1,1 @@
+"""What models are built from: the contract, and the bases that several share."""

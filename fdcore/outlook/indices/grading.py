@@ -1,0 +1,96 @@
+"""From concentrations to an index's values and categories, and their chances."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fdcore.numerics.quantiles import MEDIAN, probability_below
+from fdcore.settings.index import Breakpoints, IndexTable
+
+from .choice import Term
+
+_SLACK = 1e-4  # of the last decimal, so that 9.1 held as 9.0999999 is not truncated to 9.0
+
+
+def grade(
+    table: IndexTable, pollutants: Sequence[str], averages: Iterable[tuple[Term, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """The index from each term's quantiles, ``(..., quantile)``, NaN where a term is unknown.
+
+    The terms are taken to err together, so the index's quantiles are the highest of theirs.
+    ``value`` and ``category`` are the median's, ``pollutant`` is the one that decides it, counted
+    from 1, and ``chance`` is that category's. ``chances`` has every category's, on a first axis.
+    """
+    ranks, at_most, deciders = [], [], []
+    for term, quantiles in averages:
+        points = _closed(term.points, table)
+        category, share = _position(quantiles[..., MEDIAN] * term.factor, points)
+        ranks.append((category, share))
+        at_most.append(_at_most(quantiles, points, term.factor, len(table.categories)))
+        deciders.append(pollutants.index(term.variable) + 1)
+    categories, shares = np.swapaxes(ranks, 0, 1)
+    worst = np.nan_to_num(2 * categories + shares).argmax(axis=0)[None]
+    category, share = (np.take_along_axis(each, worst, 0)[0] for each in (categories, shares))
+    known = np.isfinite(category)
+    chances = np.diff(np.fmin.reduce(at_most), axis=0, prepend=0, append=1)
+    chances = np.where(known, chances, np.nan)
+    return {
+        "value": _value(category, share, table),
+        "category": category,
+        "pollutant": np.where(known, np.take(deciders, worst[0]), np.nan),
+        "chance": np.take_along_axis(chances, _rows(category)[None], 0)[0],
+        "chances": chances,
+    }
+
+
+def _position(concentration: np.ndarray, points: Breakpoints) -> tuple[np.ndarray, np.ndarray]:
+    """The category, counted from 1, and the share of the way through it.
+
+    The share passes 1 only in the last category. Both are NaN where the concentration is unknown,
+    or below the ``start`` of breakpoints that begin in a later category.
+    """
+    value, gap = np.maximum(concentration, 0), _gap(points)
+    if points.decimals is not None:
+        value = np.floor(value / gap + _SLACK).astype(float) * gap
+    tops = np.array(points.upto)
+    bottoms = np.append(points.start, tops[:-1] + gap)
+    band = np.minimum(np.searchsorted(tops + gap / 2, value), len(tops) - 1)
+    share = (value - bottoms[band]) / np.maximum(tops - bottoms, gap or 1e-12)[band]
+    share = np.clip(share, 0, 1 if points.capped else None)
+    known = value >= (points.start - gap / 2 if points.first_category > 1 else 0)
+    return np.where(known, band + points.first_category, np.nan), np.where(known, share, np.nan)
+
+
+def _at_most(quantiles: np.ndarray, points: Breakpoints, factor: float, count: int) -> np.ndarray:
+    """The chance of each category but the last, or of a better one."""
+    # Truncation keeps a concentration in its category until it reaches the next one's bottom.
+    slack = _SLACK * _gap(points)
+    edges = [points.start - slack] * (points.first_category - 1)
+    edges += [top + _gap(points) - slack for top in points.upto[:-1]]
+    below = {edge: probability_below(quantiles, edge / factor) for edge in set(edges)}
+    certain = np.where(np.isfinite(quantiles[..., MEDIAN]), 1.0, np.nan)
+    return np.array([*(below[edge] for edge in edges), *[certain] * (count - 1 - len(edges))])
+
+
+def _closed(points: Breakpoints, table: IndexTable) -> Breakpoints:
+    """An open last category gets a nominal top, which serves only to rank the pollutants in it."""
+    if points.capped or points.first_category + len(points.upto) > len(table.categories):
+        return points
+    return points.model_copy(update={"upto": (*points.upto, 2 * points.upto[-1])})
+
+
+def _value(category: np.ndarray, share: np.ndarray, table: IndexTable) -> np.ndarray:
+    if not table.has_values:
+        return category
+    tops = np.array([each.upto for each in table.categories])
+    bottoms, rows = np.append(0, tops[:-1] + 1), _rows(category)
+    return np.floor(bottoms[rows] + share * (tops - bottoms)[rows] + 0.5 + 1e-9)
+
+
+def _rows(category: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(category, nan=1).astype(int) - 1
+
+
+def _gap(points: Breakpoints) -> float:
+    """From the top of one category to the bottom of the next."""
+    return 0.0 if points.decimals is None else 10.0**-points.decimals

@@ -1,0 +1,87 @@
+"""One issue of the forecast: all that the products are made from."""
+
+import logging
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.forecaster import OWN, Forecaster
+from fdcore.settings import Network
+from fdcore.target import Target
+from fdcore.text.formats import format_duration, names_text
+
+log = logging.getLogger(__name__)
+
+_HORIZONS_BACK = 2
+_FEWEST_STEPS_BACK = 24
+_SILENT_STEPS, _SILENT_TIME = 3, pd.Timedelta(hours=3)  # the longer of them, unless one is set
+
+
+@dataclass(frozen=True)
+class Run:
+    """The dicts are keyed by variable. One that failed is absent, and named in ``warnings``."""
+
+    network: Network
+    issued: pd.Timestamp
+    readings: xr.Dataset  # the recent past, through ``issued``
+    filled: dict[str, xr.Dataset]
+    forecasters: dict[str, Forecaster]
+    forecasts: dict[str, xr.Dataset]  # from the one origin
+    grids: dict[str, xr.Dataset]
+    warnings: list[str] = field(default_factory=list)
+    read: dict[str, Any] = field(default_factory=dict)  # the record of the pull
+    timings: dict[str, float] = field(default_factory=dict)  # seconds per stage
+    flow_run: str | None = None  # the id under which Prefect knows it
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)  # learned when, and why
+    skill: dict[str, dict[str, Any]] = field(default_factory=dict)  # see Scorecard.summary
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """The end of each interval that is forecast."""
+        step, horizon = self.network.step, self.network.horizon
+        return pd.date_range(self.issued + step, self.issued + horizon, freq=step, unit="ns")
+
+    @property
+    def stations(self) -> list[str]:
+        return [str(name) for name in self.readings["station"].to_numpy()]
+
+    def label(self, variable: str) -> str:
+        return self.readings[variable].attrs.get("long_name") or variable
+
+    def units(self, variable: str) -> str | None:
+        return self.readings[variable].attrs.get("units") or None
+
+    def newest_readings(self, variable: str) -> list[pd.Timestamp | None]:
+        """Per station, the time of the newest reading that the forecast saw."""
+        ages = self.forecasts[variable]["age"].to_numpy()
+        step = self.network.step
+        return [self.issued - int(age) * step if np.isfinite(age) else None for age in ages]
+
+    def silent(self, variable: str) -> np.ndarray:
+        """Which stations are forecast from readings of their own that have stopped coming."""
+        forecast = self.forecasts[variable]
+        steps = silence_of(self.network) / self.network.step
+        return ((forecast["basis"] == OWN) & (forecast["missed"] >= steps)).to_numpy()
+
+    def notes(self, variable: str) -> list[str]:
+        """What failed, was left out or stood in while ``variable`` was forecast."""
+        issuing = self.forecasts[variable].attrs.get("notes", ())
+        notes = list(dict.fromkeys([*self.forecasters[variable].notes, *issuing]))
+        if silent := list(compress(self.stations, self.silent(variable))):
+            span = format_duration(silence_of(self.network))
+            notes.append(f"no reading for {span} or more at {names_text(silent)}")
+        return notes
+
+
+def silence_of(network: Network) -> pd.Timedelta:
+    """How long without a reading makes a station silent. For sunshine, nights do not count."""
+    return network.alerts.silent_after or max(_SILENT_STEPS * network.step, _SILENT_TIME)
+
+
+def steps_shown(target: Target) -> int:
+    """How many steps of the past a chart shows."""
+    return max(_HORIZONS_BACK * target.horizon, _FEWEST_STEPS_BACK)

@@ -1,0 +1,101 @@
+"""The archive as CSV, some months at a time so that memory stays flat."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from fdcore.errors import InputError
+from fdcore.readings.archive import Archive
+from fdcore.readings.dataset import Record, stored_rows
+from fdcore.settings import Network
+
+log = logging.getLogger(__name__)
+
+_VALUES_AT_ONCE = 500_000
+_FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![+-]?\d+\.?\d*$)"
+
+
+def step_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
+    """The values on the network's steps, bad ones included, gaps left out."""
+    archive = _filled_archive(network, workdir)
+    record = Record(network, archive)
+    for start, end in _periods(record):
+        readings = record.on_steps(start, end, keep_bad=True, as_heard=True)
+        readings = readings.sel(time=slice(start, end))
+        for name in network.variables:
+            values, flags = readings[name].to_numpy().T, readings[f"{name}_flag"].to_numpy().T
+            station, time = cells = np.nonzero(np.isfinite(values))
+            yield pd.DataFrame(
+                {
+                    "station": readings["station"].to_numpy()[station],
+                    "time": readings["time"].to_numpy()[time],
+                    "variable": name,
+                    "value": values[cells],
+                    "flag": flags[cells],
+                }
+            )
+    for warning in archive.warnings:
+        log.warning("%s", warning)
+
+
+def _periods(record: Record) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Runs of whole months that cover the readings, each of a size that is easily held."""
+    network = record.network
+    stored = {month for name in network.variables for month in record.archive.months(name)}
+    steps = pd.Timedelta(days=28) / network.step
+    # A month's last readings may belong to a step that ends in a later month.
+    months = sorted({month + later for month in stored for later in range(int(1 / steps) + 2)})
+    cells = steps * max(len(record.with_visitors), 1) * len(network.variables)
+    at_once = max(int(_VALUES_AT_ONCE / cells), 1)
+    for _, run in groupby(months, lambda month: (month - months[0]).astype(int) // at_once):
+        some = list(run)
+        yield pd.Timestamp(some[0]), pd.Timestamp(some[-1] + 1) - pd.Timedelta(milliseconds=1)
+
+
+def raw_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
+    """The readings as received, with the flags of the source and the range test."""
+    archive = _filled_archive(network, workdir)
+    for name, variable in network.variables.items():
+        for month in archive.months(name):
+            if (rows := stored_rows(archive, name, variable, month)) is not None:
+                yield rows.assign(variable=name)
+    for warning in archive.warnings:
+        log.warning("%s", warning)
+
+
+def write_csv(tables: Iterable[pd.DataFrame], columns: list[str], stream: TextIO) -> None:
+    """One header, then the tables' rows. Times are UTC, and no text can run as a formula."""
+    header = ",".join(columns) + "\n"
+    for table in tables:
+        stream.write(header)  # not before the first table, so that a refusal prints nothing
+        header = ""
+        cells = pd.DataFrame({name: _as_cells(table[name]) for name in columns})
+        cells.to_csv(stream, header=False, index=False, float_format="%.15g", lineterminator="\n")
+    stream.write(header)
+
+
+def _as_cells(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind == "M":
+        times = column.to_numpy("datetime64[ms]")
+        unit = "ms" if (times.astype(np.int64) % 1000).any() else "s"
+        return np.datetime_as_string(times, unit, timezone="UTC")  # type: ignore[call-overload]
+    if column.dtype.kind in "fiub":
+        return column.to_numpy()
+    codes, texts = pd.factorize(column.fillna("") if column.hasnans else column)
+    guarded = pd.Series(texts, dtype=object).astype(str).astype(object)
+    guarded = guarded.str.replace(_FORMULA, "'", regex=True)
+    # Python before 3.13 leaves a lone carriage return unquoted, and it would start a row.
+    return guarded.str.replace(r"\r(?!\n)", "\n", regex=True).to_numpy()[codes]
+
+
+def _filled_archive(network: Network, workdir: Path) -> Archive:
+    archive = Archive(workdir)
+    if not any(archive.months(name) for name in network.variables):
+        problem = f"{archive.folder} holds no readings yet; run `fdcast pull` first"
+        raise InputError("\n".join([*archive.warnings, problem]))
+    return archive

@@ -1,1 +1,0 @@
-"""The pages beside the files of ``fdcast watch`` and ``fdcast impact``."""

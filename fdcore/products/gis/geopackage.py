@@ -1,0 +1,94 @@
+"""``stations.gpkg``: the stations, since GIS tools do not map a ``timeSeries``, and the areas."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from fdcore.notes import Note, expendable
+from fdcore.outlook.result import Run
+from fdcore.products.netcdf.cf import global_attributes
+from fdcore.spatial.boundary import read_boundary
+
+from .areas import area_styles, likely_areas
+from .districts import district_styles, summarise_districts
+from .points import point_styles, station_table
+
+_TITLES = {
+    "forecast": "forecast at the stations",
+    "likely_areas": "areas where a threshold is likely to be crossed",
+    "districts": "forecast for each district, over the whole horizon",
+    "districts_by_time": "forecast for each district and time",
+}
+
+
+def write_geopackage(run: Run, path: Path) -> None:
+    """The stations come first, which is the layer that a reader gets if it names none."""
+    _write(run, path, "forecast", _points(run), "Point")
+    styles = {"forecast": point_styles(run)}
+    if any(grid.sizes["threshold"] for grid in run.grids.values()):
+        with expendable(Note("text", text=f"{path.name} has no likely areas"), run.warnings):
+            _write(run, path, "likely_areas", likely_areas(run), "MultiPolygon")
+            styles["likely_areas"] = area_styles(run)
+    if run.grids and run.network.grid.boundary:
+        with expendable(Note("text", text=f"{path.name} has no districts"), run.warnings):
+            if len(boundary := read_boundary(run.network.grid.boundary)) > 1:
+                summary, by_time = summarise_districts(run, boundary)
+                _write(run, path, "districts", summary, "MultiPolygon")
+                _write(run, path, "districts_by_time", by_time, None)
+                styles["districts"] = district_styles(run, summary)
+    if "qgis" in run.network.outputs.formats:
+        _write_styles(styles, path)
+
+
+def _points(run: Run) -> gpd.GeoDataFrame:
+    """A station without a place keeps its rows, with no geometry."""
+    table = station_table(run)
+    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+    points = np.where(np.isfinite(lat + lon), shapely.points(lon, lat), np.array(None))
+    zoned = {name: table[name].dt.tz_localize("UTC") for name in ("time", "start", "issued")}
+    table = table.drop(columns=["lat", "lon"]).assign(**zoned)
+    return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326")
+
+
+def _write(run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | None) -> None:
+    about = global_attributes(run.network, _TITLES[layer])
+    del about["Conventions"]
+    pyogrio.write_dataframe(
+        table.assign(simulated=run.network.simulated),
+        path,
+        layer=layer,
+        driver="GPKG",
+        geometry_type=shape,
+        promote_to_multi=shape == "MultiPolygon",
+        dataset_options={"VERSION": "1.2"},  # later versions make older GIS tools warn
+        layer_options={"DESCRIPTION": about["title"]},
+        layer_metadata=about,
+    )
+
+
+def _write_styles(styles: dict[str, dict[str, str]], path: Path) -> None:
+    """In the table where QGIS looks for them. Each layer's first is its default."""
+    rows = [
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": layer,
+            "f_geometry_column": "geom",
+            "styleName": name,
+            "styleQML": style,
+            "styleSLD": "",
+            "useAsDefault": number == 0,
+            "description": name,
+            "owner": "",
+            "ui": "",
+            "update_time": pd.Timestamp.now("UTC").floor("s"),
+        }
+        for layer, named in styles.items()
+        for number, (name, style) in enumerate(named.items())
+    ]
+    options = {"layer": "layer_styles", "driver": "GPKG", "layer_options": {"FID": "id"}}
+    pyogrio.write_dataframe(pd.DataFrame(rows), path, **options)

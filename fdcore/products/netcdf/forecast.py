@@ -1,0 +1,39 @@
+"""``stations.nc`` and ``grid.nc``."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from fdcore.outlook.derived import crs_of
+from fdcore.outlook.result import Run
+from fdcore.products.layers import grid_layers, station_layers
+
+from .cf import as_grid, as_time_series, global_attributes, with_intervals, write_netcdf
+
+
+def write_stations(run: Run, path: Path) -> None:
+    layers = {layer.name: layer.values for layer in station_layers(run)}
+    # Variables may have kept different models; the blend stays last.
+    members = [str(m) for forecast in run.forecasts.values() for m in forecast["model"].values]
+    models = sorted(dict.fromkeys(members), key=lambda model: model == "blend")
+    for name in run.forecasts:
+        layers[f"{name}_models"] = layers[f"{name}_models"].reindex(model=models)
+    places = {name: run.readings[name].variable for name in ("lat", "lon")}
+    series = as_time_series(xr.Dataset(layers, coords=places))
+    write_netcdf(_issued(run, series, "forecast at the stations", path), path)
+
+
+def write_grid(run: Run, path: Path) -> None:
+    grid = xr.Dataset({layer.name: layer.values for layer in grid_layers(run)})
+    grid = as_grid(grid, crs_of(run))
+    write_netcdf(_issued(run, grid, "forecast between the stations", path), path)
+
+
+def _issued(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
+    """``dataset`` with its valid times, their intervals, its issue time and its credits."""
+    reference = {"standard_name": "forecast_reference_time", "long_name": "issue time"}
+    dataset = with_intervals(dataset, run.times.to_numpy(), run.network.step).assign_coords(
+        forecast_reference_time=((), run.issued.as_unit("ns").to_datetime64(), reference)
+    )
+    identity = f"{'_'.join(run.network.name.split())}-{run.issued:%Y%m%dT%H%M%SZ}-{path.stem}"
+    return dataset.assign_attrs(global_attributes(run.network, title), id=identity)

@@ -1,0 +1,128 @@
+"""A time axis on the local clock, the same for charts, scripts and pictures."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
+
+from fdcore.settings import Network
+from fdcore.text.formatter import Formatter
+
+from .figures import BLUE, DASHED, GREY, as_image, chart
+
+_DAY = pd.Timedelta(days=1)
+_SPACINGS = {
+    **{text: pd.Timedelta(text) for text in ("1min", "5min", "15min", "30min", "1h", "2h", "3h")},
+    **{text: pd.Timedelta(text) for text in ("6h", "12h", "1D", "2D", "3D")},
+    **{f"{weeks}W-MON": 7 * weeks * _DAY for weeks in (1, 2)},
+    **{"MS": 30 * _DAY, "QS": 91 * _DAY, "2QS": 182 * _DAY},
+    **{f"{years}YS": 365 * years * _DAY for years in (1, 2, 5, 10, 25, 100)},
+}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """From ``start``, at 0, to ``end``, at 1. Both are UTC."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    say: Formatter
+
+    def __call__(self, times: Any) -> np.ndarray:
+        elapsed = np.asarray(times, dtype="datetime64[ns]") - self.start.to_datetime64()
+        return elapsed / (self.end - self.start).to_timedelta64()
+
+    @property
+    def label(self) -> str:
+        return self.say("Time in {zone}", zone=self.say.zone)
+
+    def ticks(self, most: int) -> list[tuple[float, str]]:
+        """Round local times, and where each is."""
+        zone, span = self.say.zone, self.end - self.start
+        rule, apart = next((r, apart) for r, apart in _SPACINGS.items() if span / apart <= most)
+        first, last = (t.tz_localize("UTC").tz_convert(zone) for t in (self.start, self.end))
+        origin = first.replace(tzinfo=None).normalize()
+        if apart >= 30 * _DAY:
+            origin = origin.replace(month=1, day=1)
+        clocks = pd.date_range(origin, last.tz_localize(None), freq=rule)
+        times = clocks.tz_localize(zone, np.ones(len(clocks), bool), "shift_forward")
+        times = times[times >= first].unique()
+        places = self(times.tz_convert(None)).round(4).tolist()
+        return [
+            (place, self.say.date(time, _form(time, apart)))
+            for place, time in zip(places, times, strict=True)
+        ]
+
+    def mark(self, axes: Axes) -> None:
+        ticks = self.ticks(6)
+        axes.set_xticks([place for place, _ in ticks], [text for _, text in ticks])
+        axes.set_xlim(0, 1)
+
+
+def _form(time: pd.Timestamp, apart: pd.Timedelta) -> str:
+    if apart >= 30 * _DAY:
+        return "{year}" if apart >= 365 * _DAY else "{mon} {year}"
+    if apart > _DAY:
+        return "{day} {mon}"
+    return "{clock}" if apart < _DAY and (time.hour or time.minute) else "{weekday} {day}"
+
+
+# MERGED Charts over how far ahead a forecast looks.
+
+_MOST_POINTS = 200
+
+
+class Leads:
+    """The horizontal axis. A single lead is drawn across the interval that it covers."""
+
+    def __init__(self, network: Network, say: Formatter) -> None:
+        count, self.say = network.horizon // network.step, say
+        self.label, unit, self.spacings = say("Hours ahead"), "1h", [1, 2, 3, 6, 12, 24]
+        if network.horizon < pd.Timedelta(hours=3):
+            self.label, unit, self.spacings = say("Minutes ahead"), "1min", [1, 5, 10, 15, 30]
+        elif network.horizon > pd.Timedelta(days=4):
+            self.label, unit, self.spacings = say("Days ahead"), "1D", [1, 2, 7, 14, 30]
+        self.index = (
+            np.arange(0, count, 1 + count // _MOST_POINTS) if count > 1 else np.zeros(2, int)
+        )
+        self.places = (self.index + 1 if count > 1 else np.arange(2)) * (
+            network.step / pd.Timedelta(unit)
+        )
+
+    def errors(self, label: str, errors: Mapping[str, np.ndarray], colours: dict[str, str]) -> str:
+        """The blend and persistence stand out from the other models."""
+        with self._chart(label) as axes:
+            for model, error in errors.items():
+                width = {"blend": 2.4, "persistence": 1.8}.get(model, 0.9)
+                style = DASHED if model == "persistence" else "-"
+                axes.plot(self.places, error[self.index], c=colours[model], lw=width, ls=style)
+            axes.set_ylim(bottom=0)
+            return as_image(axes)
+
+    def coverage(self, coverage: np.ndarray) -> str:
+        with self._chart(self.say("Readings inside the 90 % range, %")) as axes:
+            axes.axhspan(85, 95, color=BLUE, alpha=0.08, linewidth=0)
+            axes.axhline(90, color=GREY, linewidth=0.9, linestyle=DASHED)
+            axes.plot(self.places, 100 * coverage[self.index], color=BLUE, linewidth=1.8)
+            axes.set_ylim(np.nanmin(100 * coverage - 5, initial=70), 100.5)
+            return as_image(axes)
+
+    def weights(self, weights: np.ndarray, colours: list[str]) -> str:
+        with self._chart(self.say("Weight in the blend, %")) as axes:
+            shares = 100 * weights[:, self.index]
+            axes.stackplot(self.places, shares, colors=colours, ec="white", lw=0.4)
+            axes.set_ylim(0, 100)
+            return as_image(axes)
+
+    @contextmanager
+    def _chart(self, label: str) -> Iterator[Axes]:
+        with chart(label, self.label, self.say) as axes:
+            axes.set_xlim(self.places[0], self.places[-1])
+            if fitting := [apart for apart in self.spacings if self.places[-1] <= 7 * apart]:
+                axes.xaxis.set_major_locator(MultipleLocator(fitting[0]))
+            yield axes

@@ -1,0 +1,130 @@
+"""The page of a backtest: the scores by lead, model and station, and the forecasts replayed."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.notes import Note, expendable
+from fdcore.numerics.quantiles import LEVELS, MEDIAN
+from fdcore.products.netcdf.notes import notes_of
+from fdcore.products.report.charts.axes import Leads, Timeline
+from fdcore.products.report.charts.figures import (
+    BLUE,
+    DASHED,
+    GREY,
+    as_image,
+    chart,
+    label_of,
+    model_colours,
+    with_units,
+)
+from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.sections.fan import draw_readings
+from fdcore.series.rolling import mean_of_observed
+from fdcore.settings import Network
+from fdcore.text.formatter import Formatter
+from fdcore.verify.scores import scores, threshold_scores
+
+_REPLAYED = 5  # forecasts in a station's chart
+_MOST_POINTS = 60  # in each of them
+
+
+def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: Path) -> None:
+    """``results`` holds each variable's ``verify.backtest.backtest``."""
+    notes, sections = notes_of(results), []
+    for name, result in results.items():
+        with expendable(Note("text", text=f"The page does not show {name}"), notes):
+            sections.append(_section(name, result, network, len(results)))
+    origins = next(iter(results.values())).indexes["origin"]
+    write_page("backtest.html", path, network, sections=sections, origins=origins, notes=notes)
+
+
+def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
+    say, quantiles, observed = network.formatter(), result["quantiles"], result["observed"]
+    label, units = label_of(observed, name, say)
+    if not observed.count():
+        return {"label": label, "models": []}
+    models = _table(scores(quantiles, observed)).set_index("model", drop=False)
+    by_lead, leads = scores(quantiles, observed, keep=["lead"]), Leads(network, say)
+    colours = model_colours(models.index)
+    by_model = {model: by_lead["crps"].sel(model=model).to_numpy() for model in colours}
+    pair = quantiles.sel(model=models.index.intersection(["persistence", "blend"]))
+    stations = _table(scores(pair, observed, keep=["station"]).sel(model="blend"))
+    stations = stations[stations["count"] > 0].sort_values("crps", ascending=False)
+    blend = quantiles.sel(model="blend").transpose(*observed.dims, "quantile")
+    target, crossings = network.target(name), threshold_scores(result["exceed"], result["crossed"])
+    return {
+        "label": label,
+        "units": units,
+        "blend": models.loc["blend"].to_dict(),
+        "models": models.sort_values("crps").to_dict("records"),
+        "colours": colours,
+        "error_chart": leads.errors(with_units("CRPS", units), by_model, colours),
+        "coverage_chart": leads.coverage(by_lead["coverage"].sel(model="blend").to_numpy()),
+        **_reliability(blend.to_numpy(), observed.to_numpy(), say),
+        "thresholds": [
+            {"text": say.threshold(threshold, target.step, observed.attrs.get("units")), **row}
+            for threshold, row in zip(
+                target.thresholds, _table(crossings).to_dict("records"), strict=True
+            )
+        ],
+        "stations": stations.head(MOST_ROWS).to_dict("records"),
+        "replays": [
+            (
+                s,
+                _replay(
+                    blend.sel(station=s), observed.sel(station=s), with_units(label, units), network
+                ),
+            )
+            for s in stations["station"].head(max(3, MOST_CHARTS // (2 * share)))
+        ],
+    }
+
+
+def _table(scored: xr.Dataset) -> pd.DataFrame:
+    table = scored.reset_coords(drop=True).to_dataframe().reset_index()
+    return table.assign(skill=table.get("skill", np.nan)).replace([np.inf, -np.inf], np.nan)
+
+
+def _reliability(quantiles: np.ndarray, observed: np.ndarray, say: Formatter) -> dict[str, Any]:
+    """How often readings fell below each quantile, where the range has a width: not at night."""
+    scored = np.isfinite(observed + quantiles[..., MEDIAN])
+    banded = scored & (quantiles[..., -1] > quantiles[..., 0])
+    quantiles, observed = quantiles[banded], observed[banded][:, None]
+    below = mean_of_observed((observed < quantiles) + 0.5 * (observed == quantiles), axis=0)
+    inside = (quantiles[:, :1] <= observed) & (observed <= quantiles[:, -1:])
+    with chart(say("Readings below it, %"), say("Quantile of the forecast, %"), say) as axes:
+        axes.plot([0, 100], [0, 100], color=GREY, linewidth=0.9, linestyle=DASHED)
+        axes.plot(100 * LEVELS, 100 * below, ".-", color=BLUE, linewidth=1.8)
+        axes.margins(0)
+        flattered = 0 < banded.sum() < 0.95 * scored.sum()
+        return {
+            "reliability_chart": as_image(axes),
+            "banded_coverage": float(inside.mean()) if flattered else None,
+        }
+
+
+def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network: Network) -> str:
+    """The last forecasts with readings that do not overlap, each over its whole horizon."""
+    say, origins = network.formatter(), observed.dropna("origin", how="all").indexes["origin"]
+    chosen = [origins[-1]]
+    for origin in origins[::-1]:
+        if origin <= chosen[-1] - network.horizon and len(chosen) < _REPLAYED:
+            chosen.append(origin)
+    timeline = Timeline(chosen[-1], chosen[0] + network.horizon, say)
+    leads = slice(None, None, 1 + observed.sizes["lead"] // _MOST_POINTS)
+    with chart(label, timeline.label, say) as axes:
+        for origin in chosen:
+            fan, seen = (
+                values.sel(origin=origin).isel(lead=leads) for values in (quantiles, observed)
+            )
+            places = timeline(seen["time"])
+            low, median, high = fan.to_numpy()[:, [0, MEDIAN, -1]].T
+            axes.fill_between(places, low, high, color=BLUE, alpha=0.2, linewidth=0)
+            axes.plot(places, median, "-" if len(places) > 1 else ".", color=BLUE, linewidth=1.2)
+            draw_readings(axes, places, seen.to_numpy(), width=0.8)
+        timeline.mark(axes)
+        return as_image(axes)

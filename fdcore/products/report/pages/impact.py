@@ -1,0 +1,113 @@
+"""The page of ``fdcast impact``: the network's days against the expected, and every interval."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fdcore.products.report.charts.comparison import comparison
+from fdcore.products.report.charts.figures import GREY, as_image, label_of
+from fdcore.products.report.render import write_page
+from fdcore.settings import Network
+from fdcore.text.formats import names_text
+from fdcore.text.formatter import Formatter
+from fdcore.text.i18n import Language
+
+_MOST_CHARTS = 12
+_DAY = pd.Timedelta(days=1)
+
+
+def verdict(name: str, result: xr.Dataset, language: Language = "en") -> list[str]:
+    """The answer in two sentences."""
+    say = Formatter(language, "UTC")
+    change, lower, upper = (
+        float(result[f"network_change{end}"]) for end in ("", "_lower", "_upper")
+    )
+    return [
+        say(
+            "{label} over the network was {size} % below the expected "
+            "(90 % interval {lower} to {upper} %): {clear}."
+            if change < 0
+            else "{label} over the network was {size} % above the expected "
+            "(90 % interval {lower} to {upper} %): {clear}.",
+            label=label_of(result["observed"], name, say)[0],
+            size=say.figures(abs(change), ".1f"),
+            lower=say.figures(lower, "+.1f"),
+            upper=say.figures(upper, "+.1f"),
+            clear=say("a clear change" if lower > 0 or upper < 0 else "no clear change"),
+        ),
+        say(
+            "Of {stations}, it clearly fell at {fell} and clearly rose at {rose}.",
+            stations=say.counted(int(result["change"].count()), "station"),
+            fell=int((result["change_upper"] < 0).sum()),
+            rose=int((result["change_lower"] > 0).sum()),
+        ),
+    ]
+
+
+def write_impact_page(
+    results: dict[str, xr.Dataset],
+    readings: xr.Dataset,
+    notes: list[str],
+    network: Network,
+    path: Path,
+) -> None:
+    times = next(iter(results.values())).indexes["time"]
+    sections = [_section(name, result, readings[name], network) for name, result in results.items()]
+    write_page(
+        "impact.html",
+        path,
+        network,
+        start=times[0] - network.step,
+        end=times[-1],
+        sections=sections,
+        notes=notes,
+    )
+
+
+def _section(
+    name: str, result: xr.Dataset, record: xr.DataArray, network: Network
+) -> dict[str, Any]:
+    say = network.formatter()
+    result = result.dropna("station", subset=["change"]).sortby("change")
+    record = record.sel(station=result["station"])
+    table = result[["change", "change_lower", "change_upper"]].to_dataframe()
+    # The intervals are drawn on a line that holds them all, and zero.
+    ends = table[["change", "change_lower", "change_upper"]]
+    low, high = min(ends.min(axis=None), -1), max(ends.max(axis=None), 1)
+    largest = table["change"].abs().nlargest(_MOST_CHARTS).index
+    return {
+        "label": label_of(record, name, say)[0],
+        "verdict": verdict(name, result, say.language),
+        "covariates": names_text(result.attrs["covariates"], 12, say.language),
+        "placebos": result.attrs["placebos"],
+        "placebo_days": result.attrs["placebo_days"],
+        "rows": table.reset_index().to_dict("records"),
+        "place": lambda change: round(100 * (change - low) / (high - low), 1),
+        "chart": _chart(name, result, record, network),
+        "stations": [
+            (s, _chart(name, result.sel(station=[s]), record.sel(station=[s]), network))
+            for s in largest
+        ],
+    }
+
+
+def _chart(name: str, result: xr.Dataset, record: xr.DataArray, network: Network) -> str:
+    """The stations' mean, from as long before the period as it lasts; by day if it is long."""
+    times = result.indexes["time"]
+    start = times[0] - network.step
+    length = times[-1] - start
+    observed = record.sel(time=slice(start - max(length, 2 * _DAY), times[-1]))
+    expected = result["expected"].where(result["observed"].notnull())
+    series = [each.mean("station", keep_attrs=True) for each in (observed, expected)]
+    if length > 7 * _DAY and network.step < _DAY:
+        series = [
+            each.resample(time="24h", origin=start, closed="right", label="right").mean(
+                keep_attrs=True
+            )
+            for each in series
+        ]
+    with comparison(series[0], series[1], name, network) as (axes, timeline):
+        axes.axvline(float(timeline(start)), color=GREY, linewidth=0.7, linestyle=":")
+        return as_image(axes)

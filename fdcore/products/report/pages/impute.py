@@ -1,0 +1,121 @@
+"""The page of a filled record: where the gaps were, and what stands in the longest of them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.notes import Note, expendable
+from fdcore.numerics.quantiles import NORMAL_SCORES
+from fdcore.products.netcdf.notes import notes_of
+from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.colours import Ramp
+from fdcore.products.report.charts.figures import (
+    ORANGE,
+    VERMILION,
+    as_image,
+    chart,
+    label_of,
+    with_units,
+)
+from fdcore.products.report.charts.heatmap import carpets, shares_by_column
+from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.sections.fan import draw_readings
+from fdcore.series.arrays import values_of
+from fdcore.settings import Network
+
+_FEWEST_AROUND = 36  # steps on each side of a gap
+_MOST_POINTS = 500
+
+
+def write_filled_page(
+    results: dict[str, xr.Dataset],
+    network: Network,
+    method: str,
+    path: Path,
+    notes: Sequence[str] = (),
+) -> None:
+    """``results`` holds each variable's ``impute.fill_gaps``; ``notes`` says what is not there."""
+    notes = [*notes, *notes_of(results)]
+    sections = []
+    for name, result in results.items():
+        with expendable(Note("text", text=f"The page does not show {name}"), notes):
+            sections.append(_section(name, result, network, len(results)))
+    times = next(iter(results.values())).indexes["time"]
+    write_page(
+        "filled.html", path, network, sections=sections, times=times, method=method, notes=notes
+    )
+
+
+def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
+    say, times = network.formatter(), result.indexes["time"]
+    label, units = label_of(result[name], name, say)
+    filled = result[f"{name}_filled"].transpose("station", "time").to_numpy().astype(bool)
+    empty, sd = np.isnan(values_of(result, name)).T, values_of(result, f"{name}_sd").T
+    table = pd.DataFrame([_longest(row) for row in filled], columns=["first", "steps"]).assign(
+        station=result["station"].to_numpy(),
+        filled=filled.mean(axis=1),
+        empty=empty.mean(axis=1),
+        sd=np.sum(sd, axis=1, where=filled)
+        / np.where(filled.any(axis=1), filled.sum(axis=1), np.nan),
+    )
+    table = table.assign(start=times[table["first"]], span=table["steps"] * network.step)
+    table = table.sort_values("filled", ascending=False, kind="stable")
+    longest = table[table["steps"] > 0].nlargest(max(3, MOST_CHARTS // (2 * share)), "steps")
+    ramp = Ramp(Ramp.between(0, 1, "Oranges").palette, [0, 25, 50, 75, 100])
+    percent = np.where(shares_by_column(empty) > 0.5, np.nan, 100 * shares_by_column(filled))
+    return {
+        "label": label,
+        "units": units,
+        "filled": int(filled.sum()),
+        "empty": int(empty.sum()),
+        "size": filled.size,
+        "stations": table.head(MOST_ROWS).to_dict("records"),
+        "ramp": ramp,
+        "carpets": carpets(
+            ramp.shades(percent[table.index]),
+            ramp.palette,
+            table["station"].tolist(),
+            [say.percent(part) for part in table["filled"]],
+            Timeline(times[0] - network.step, times[-1], say).ticks(7),
+        ),
+        "gaps": [
+            gap | {"chart": _chart(result, name, gap, with_units(label, units), network)}
+            for gap in longest.to_dict("records")
+        ],
+    }
+
+
+def _longest(filled: np.ndarray) -> tuple[int, int]:
+    """The first step and the length of the longest stretch.
+
+    >>> _longest(np.array([1, 0, 1, 1, 0], dtype=bool))
+    (2, 2)
+    """
+    starts, ends = np.flatnonzero(np.diff(np.pad(filled, 1))).reshape(-1, 2).T
+    if not len(starts):
+        return 0, 0
+    longest = (ends - starts).argmax()
+    return int(starts[longest]), int(ends[longest] - starts[longest])
+
+
+def _chart(result: xr.Dataset, name: str, gap: dict[Any, Any], label: str, network: Network) -> str:
+    say, target = network.formatter(), network.target(name)
+    around = max(gap["steps"] // 2, _FEWEST_AROUND)
+    stride = 1 + (gap["steps"] + 2 * around) // _MOST_POINTS
+    steps = slice(max(gap["first"] - around, 0), gap["first"] + gap["steps"] + around, stride)
+    shown = result.sel(station=gap["station"]).isel(time=steps)
+    times, filled = shown.indexes["time"], shown[f"{name}_filled"].to_numpy().astype(bool)
+    values, reach = shown[name].to_numpy(), NORMAL_SCORES[-1] * shown[f"{name}_sd"].to_numpy()
+    joined = np.where(np.convolve(np.pad(filled, 1), [1, 1, 1], "valid") > 0, values, np.nan)
+    low, high = np.clip([joined - reach, joined + reach], target.lower, target.upper)
+    timeline = Timeline(times[0] - network.step, times[-1], say)
+    with chart(label, timeline.label, say) as axes:
+        axes.fill_between(timeline(times), low, high, color=ORANGE, alpha=0.3, linewidth=0)
+        axes.plot(timeline(times), joined, color=VERMILION, linewidth=1)
+        draw_readings(axes, timeline(times), np.where(filled, np.nan, values), width=0.8)
+        timeline.mark(axes)
+        return as_image(axes)

@@ -1,0 +1,78 @@
+"""The page of ``fdcast watch``: each event against what was expected, and each station's week."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fdcore.alerts.events import as_alert
+from fdcore.analyses.watch import Event, Watched
+from fdcore.products.report.charts.comparison import comparison
+from fdcore.products.report.charts.figures import DASHED, VERMILION, as_image, label_of
+from fdcore.products.report.render import write_page
+from fdcore.settings import Network
+
+_MOST_CHARTS = 12  # of events, and as many of stations
+_MOST_ROWS = 500
+_MARGIN = pd.Timedelta(days=2)
+_WEEK = pd.Timedelta(days=7)
+
+
+def write_watch_page(
+    results: list[Watched], notes: list[str], network: Network, path: Path
+) -> None:
+    newest_first = sorted(
+        ((event, result) for result in results for event in result.events),
+        key=lambda pair: (pair[0].end is None, pair[0].raised),
+        reverse=True,
+    )
+    rows: list[dict[str, Any]] = []
+    for event, result in newest_first[:_MOST_ROWS]:
+        label, units = label_of(result.observed, event.variable, network.formatter())
+        row = as_alert(event, network) | {"chart": None, "label": label, "units": units}
+        last = event.end or result.observed.indexes["time"][-1]
+        if len(rows) < _MOST_CHARTS and last >= result.observed.indexes["time"][0]:
+            margin = max(_MARGIN, 6 * network.step)
+            row["chart"] = _chart(
+                result, event.station, event.start - margin, last + margin / 2, network
+            )
+        rows.append(row)
+    now = max(result.observed.indexes["time"][-1] for result in results)
+    week = now - max(_WEEK, 12 * network.step)
+    stations = [
+        (result, str(name)) for result in results for name in result.observed["station"].values
+    ]
+    write_page(
+        "watch.html",
+        path,
+        network,
+        now=now,
+        events=rows,
+        count=len(newest_first),
+        notes=notes,
+        stations=[
+            (name, _chart(result, name, week, now, network))
+            for result, name in stations[:_MOST_CHARTS]
+        ],
+        station_count=len(stations),
+    )
+
+
+def _chart(
+    result: Watched, station: str, first: pd.Timestamp, last: pd.Timestamp, network: Network
+) -> str:
+    shown = {"station": station, "time": slice(first, last)}
+    observed, expected = result.observed.sel(shown), result.expected.sel(shown)
+    with comparison(observed, expected, str(observed.name), network) as (axes, timeline):
+        times = observed.indexes["time"]
+        for event in result.events:
+            if event.station == station and _shows(event, times):
+                moments = [event.start - network.step, event.end or times[-1], event.raised]
+                begins, ends, raised = timeline(moments)
+                axes.axvspan(begins, ends, color=VERMILION, alpha=0.12, linewidth=0)
+                axes.axvline(raised, color=VERMILION, linewidth=0.9, linestyle=DASHED)
+        return as_image(axes)
+
+
+def _shows(event: Event, times: pd.Index) -> bool:
+    return event.start <= times[-1] and (event.end is None or event.end >= times[0])

@@ -1,0 +1,119 @@
+"""An air quality index: each station's worst category, all its hours, and the map."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdcore.outlook.indices.forecast import IndexForecast
+from fdcore.outlook.result import Run
+from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.basemap import basemap
+from fdcore.products.report.charts.colours import Categories, Ramp
+from fdcore.products.report.charts.figures import MUTED
+from fdcore.products.report.charts.heatmap import MOST_COLUMNS, Carpet, carpets
+from fdcore.products.report.render import MOST_ROWS
+from fdcore.text.formatter import Formatter
+
+from .maps import Atlas, as_picture, layer, leads_around, placed
+
+_MOST_MAP_TIMES = 24
+
+
+@dataclass(frozen=True)
+class Index:
+    name: str
+    label: str
+    source: str | None
+    categories: Categories
+    pollutants: str  # those that it rests on
+    stations: list[dict[str, Any]]  # worst first
+    carpets: list[Carpet]
+    atlas: Atlas | None
+
+
+def index_of(run: Run, forecast: IndexForecast, areas: Any, say: Formatter) -> Index | None:
+    """None if the index is not known at any station."""
+    table, found = forecast.table, forecast.stations.transpose("station", "lead", ...)
+    category, value, decider, chances = (
+        found[name].to_numpy() for name in ("category", "value", "pollutant", "chances")
+    )
+    or_worse = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
+    # Without values, the surer of two times in the same category is the worse.
+    rows = np.nan_to_num(category, nan=1).astype(int) - 1
+    sure = np.take_along_axis(or_worse, rows[..., None], axis=-1)[..., 0]
+    badness = np.nan_to_num(value + sure / 2, nan=-1)
+    peaks, order = badness.argmax(axis=1), np.argsort(-badness.max(axis=1), kind="stable")
+    known = order[np.isfinite(category).any(axis=1)[order]]
+    if not len(known):
+        return None
+
+    categories = Categories(
+        [each.colour for each in table.categories],
+        [each.label(say.language) for each in table.categories],
+    )
+    pollutants = [say.name(run.label(n)) if n in run.readings else n for n in forecast.pollutants]
+    names, times = run.stations, run.times
+    stations = [
+        {
+            "name": names[station],
+            "time": times[lead],
+            "category": rows[station, lead],
+            "value": value[station, lead] if table.has_values else None,
+            "chance": sure[station, lead],
+            "pollutant": pollutants[int(decider[station, lead]) - 1],
+        }
+        for station, lead in zip(known[:MOST_ROWS], peaks[known], strict=False)
+    ]
+    columns = np.arange(0, len(times), -(-len(times) // MOST_COLUMNS))
+    worst = np.fmax.reduceat(category[known], columns, axis=1)
+    notes = [say.number(row["value"]) for row in stations] if table.has_values else []
+    ticks = Timeline(run.issued, times[-1], say).ticks(6)
+    return Index(
+        name=table.name,
+        label=table.label(say.language),
+        source=table.source,
+        categories=categories,
+        pollutants=", ".join(say.name(run.label(n)) for n in found.attrs["pollutants"]),
+        stations=stations,
+        carpets=carpets(
+            categories.shades(worst), categories.palette, [names[n] for n in known], notes, ticks
+        ),
+        atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, areas, say),
+    )
+
+
+def _atlas(
+    run: Run,
+    forecast: IndexForecast,
+    order: np.ndarray,
+    peak: int,
+    categories: Categories,
+    pollutants: list[str],
+    areas: Any,
+    say: Formatter,
+) -> Atlas | None:
+    stations = placed(run, order)
+    if not len(stations):
+        return None
+    leads, first = leads_around(peak, len(run.times), _MOST_MAP_TIMES)
+    sources = [
+        forecast.stations.isel(station=stations, lead=leads).transpose(..., "lead", "station")
+    ]
+    sources += [] if forecast.grid is None else [as_picture(forecast.grid.isel(time=leads))]
+    base = basemap(run, forecast.grid, stations, areas)
+    category, chance, decider = (
+        [source[name].to_numpy() for source in sources]
+        for name in ("category", "chance", "pollutant")
+    )
+    percent, chances = Ramp.between(0, 100, "GnBu"), [100 * each for each in chance]
+    layers = [
+        layer(
+            say("Category"), say("The category of the median forecast"), categories, category, base
+        ),
+        layer(say("Chance"), say("Chance of that very category, %"), percent, chances, base),
+    ]
+    if len(pollutants) > 1:
+        key = Categories([MUTED[n % len(MUTED)] for n in range(len(pollutants))], pollutants)
+        layers.append(layer(say("Pollutant"), say("The one that decides"), key, decider, base))
+    return Atlas(base, list(run.times[leads]), first, layers)

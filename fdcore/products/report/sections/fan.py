@@ -1,0 +1,189 @@
+"""The stations' charts: recent readings, filled values, the fan of quantiles and the thresholds."""
+
+import base64
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fdcore.numerics.quantiles import LEVELS
+from fdcore.outlook.result import Run, steps_shown
+from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.figures import (
+    BLUE,
+    DASHED,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    as_image,
+    chart,
+    label_of,
+    with_units,
+)
+from fdcore.series.transform import Transform
+from fdcore.target import Target
+from fdcore.text.formats import format_duration
+from fdcore.text.formatter import Formatter
+
+_MOST_POINTS = 340  # of the past, and as many ahead: more would only add bytes
+# The edges of the 90, 60 and 20 % ranges, around the median.
+_DRAWN = [int(np.abs(LEVELS - level).argmin()) for level in (0.05, 0.2, 0.4, 0.5, 0.6, 0.8, 0.95)]
+
+
+@dataclass(frozen=True)
+class Fans:
+    """What is drawn for each station, both by matplotlib and by the page's station picker."""
+
+    label: str
+    timeline: Timeline
+    past_times: pd.DatetimeIndex
+    past: np.ndarray  # (station, readings and filled values, time)
+    times: pd.DatetimeIndex  # the issue time, and then the leads
+    quantiles: np.ndarray  # (station, quantile, time)
+    model_names: list[str]
+    models: np.ndarray  # (station, model, time)
+    thresholds: list[tuple[float, str]]
+    limits: np.ndarray  # (station, the vertical axis's ends)
+
+    @classmethod
+    def of(cls, run: Run, name: str, say: Formatter) -> Self:
+        target, forecast = run.network.target(name), run.forecasts[name]
+        back = steps_shown(target)
+        stride = 1 + back // _MOST_POINTS
+        past_times = pd.date_range(
+            end=run.issued, periods=back // stride + 1, freq=stride * target.step
+        )
+        seen, filled = (
+            source[name].reindex(time=past_times).transpose("station", "time").to_numpy()
+            for source in (run.readings, run.filled.get(name, run.readings))
+        )
+        dark = (
+            Transform.fit(run.readings, target).dark(past_times.to_numpy()).T
+        )  # no reading is due
+        past = np.stack([seen, np.where(np.isnan(seen) & ~dark, filled, np.nan)], axis=1)
+        leads = np.unique(np.linspace(0, target.horizon - 1, _MOST_POINTS).round().astype(int))
+        ahead = forecast[["quantiles", "models"]].isel(lead=leads, quantile=_DRAWN)
+        ahead = ahead.drop_sel(model="blend").transpose("station", ..., "lead")
+        quantiles, models = (
+            _from_now(ahead[key].to_numpy(), seen[:, -1]) for key in ("quantiles", "models")
+        )
+        return cls(
+            label=with_units(*label_of(run.readings[name], name, say)),
+            timeline=Timeline(past_times[0], run.times[-1], say),
+            past_times=past_times,
+            past=past,
+            times=run.times[leads].insert(0, run.issued),
+            quantiles=quantiles,
+            model_names=ahead["model"].to_numpy().tolist(),
+            models=models,
+            thresholds=_thresholds(target, say),
+            limits=_limits(np.hstack([a.reshape(len(a), -1) for a in (past, quantiles)]), target),
+        )
+
+    def charts(self, stations: Iterable[int]) -> list[str]:
+        """Making the axes costs more than drawing on them, so the stations share them."""
+        images, now = [], self.timeline(self.times)[0]
+        with chart(self.label, self.timeline.label, self.timeline.say) as axes:
+            self.timeline.mark(axes)
+            for station in stations:
+                for artist in [*axes.lines, *axes.collections, *axes.texts]:
+                    artist.remove()
+                axes.set_ylim(*self.limits[station])
+                axes.axvline(now, color=GREY, linewidth=0.7, linestyle=":")
+                self._draw(axes, station)
+                self._draw_thresholds(axes, *self.limits[station])
+                images.append(as_image(axes))
+        return images
+
+    def _draw(self, axes: Axes, station: int) -> None:
+        before, after = self.timeline(self.past_times), self.timeline(self.times)
+        (seen, filled), fan = self.past[station], self.quantiles[station]
+        for band in range(len(fan) // 2):
+            axes.fill_between(after, fan[band], fan[-1 - band], color=BLUE, alpha=0.17, lw=0)
+        axes.plot(after, fan[len(fan) // 2], color=BLUE, linewidth=1.8)
+        draw_readings(axes, before, seen)
+        axes.plot(before, filled, "o", color=ORANGE, mfc="white", ms=3, mew=0.9)
+
+    def _draw_thresholds(self, axes: Axes, low: float, high: float) -> None:
+        shown = [(level, text) for level, text in self.thresholds if low <= level <= high]
+        for number, (level, text) in enumerate(shown):
+            axes.axhline(level, color=VERMILION, linewidth=0.9, linestyle=DASHED)
+            x, side = (1, "right") if number % 2 else (0.01, "left")  # close ones do not collide
+            halo = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
+            y = level + 0.025 * (high - low)
+            axes.text(x, y, text, ha=side, color=VERMILION, size=8, bbox=halo)
+
+
+def draw_readings(axes: Axes, places: np.ndarray, values: np.ndarray, width: float = 1.1) -> None:
+    axes.plot(places, values, color=INK, linewidth=width)
+    seen = np.pad(np.isfinite(values), 1)
+    alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]  # a line cannot show these
+    axes.plot(places[alone], values[alone], ".", color=INK, markersize=2.5)
+
+
+def _from_now(ahead: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Forecasts start at the newest reading; without one, level with their first lead."""
+    first, now = ahead[..., :1], now[:, None, None]
+    return np.concatenate([np.where(np.isfinite(now + first), now, first), ahead], axis=-1)
+
+
+def _thresholds(target: Target, say: Formatter) -> list[tuple[float, str]]:
+    labels = []
+    for threshold in sorted(target.thresholds, key=lambda threshold: threshold.level):
+        text, span = say.name(threshold.name), format_duration(threshold.steps * target.step)
+        if threshold.steps > 1:
+            text = say("{name} ({span} mean)", name=text, span=span)
+        labels.append((threshold.level, text))
+    return labels
+
+
+def _limits(values: np.ndarray, target: Target) -> np.ndarray:
+    """Room for the values, and for the thresholds near enough not to flatten them."""
+    low, high = (np.nan_to_num(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
+    from_zero = (low >= 0) & (low <= high / 2)
+    low = np.where(from_zero, 0, low)
+    varies = high - low > 1e-6 * np.abs(high) + 1e-12
+    reach = np.where(varies, high - low, np.maximum(np.abs(high) / 10, 1))
+    bottom, top = low, high + 0.05 * reach
+    for threshold in target.thresholds:
+        near = (low - reach <= threshold.level) & (threshold.level <= high + reach)
+        bottom = np.where(near, np.minimum(bottom, threshold.level), bottom)
+        top = np.where(near, np.maximum(top, threshold.level + 0.12 * reach), top)
+    return np.column_stack([bottom - 0.05 * reach * (bottom != 0), top])
+
+
+# MERGED The numbers from which ``picker.js`` draws any one station, packed small.
+
+
+_GAP = 2**16 - 1
+
+
+def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
+    """For as many stations of ``order`` as ``most_values`` allows.
+
+    Each station's series lie end to end, as 16-bit steps between its least and greatest value.
+    """
+    series = [part.reshape(len(part), -1) for part in (fans.past, fans.quantiles, fans.models)]
+    order = order[: max(1, most_values // sum(part.shape[1] for part in series))]
+    values = np.hstack([part[order] for part in series])
+    values[~np.isfinite(values)] = np.nan
+    least, most = (np.nan_to_num(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
+    unit = np.where(most > least, most - least, 1) / (_GAP - 1)
+    steps = np.nan_to_num(((values - least[:, None]) / unit[:, None]).round(), nan=_GAP)
+    timeline, times = fans.timeline, fans.past_times.append(fans.times[1:])
+    return {
+        "values": base64.b64encode(steps.astype("<u2").tobytes()).decode(),
+        "scales": [
+            [float(f"{n:.9g}") for n in row] for row in np.c_[least, unit, fans.limits[order]]
+        ],
+        "past": len(fans.past_times),
+        "places": timeline(times).round(5).tolist(),
+        "stamps": times.as_unit("s").asi8.tolist(),
+        "times": [timeline.say.local(time) for time in times],
+        "ticks": {"wide": timeline.ticks(9), "narrow": timeline.ticks(5)},
+        "thresholds": fans.thresholds,
+    }

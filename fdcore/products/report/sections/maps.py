@@ -1,0 +1,132 @@
+"""The maps: the forecast, its uncertainty and the chance of crossing, each through time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import distance_transform_edt
+
+from fdcore.numerics.quantiles import MEDIAN
+from fdcore.outlook.result import Run
+from fdcore.outlook.summary import Peaks
+from fdcore.products.report.charts.basemap import Basemap, basemap
+from fdcore.products.report.charts.colours import Categories, Ramp, as_png
+from fdcore.products.report.charts.figures import with_units
+from fdcore.series.arrays import places_of
+from fdcore.target import Target
+from fdcore.text.formats import units_text
+from fdcore.text.formatter import Formatter
+
+_MOST_CELLS = 160  # along a side; the browser smooths between them
+_MOST_MARKERS = 1500
+_MOST_CHANCES = 4
+
+
+@dataclass(frozen=True)
+class Layer:
+    title: str
+    caption: str
+    scale: Ramp | Categories
+    images: list[str]  # per time; none without a grid
+    shades: list[list[int]]  # per time and marker, an index of the palette
+
+
+@dataclass(frozen=True)
+class Atlas:
+    base: Basemap
+    times: list[pd.Timestamp]
+    first: int  # the time that the page opens on: that of the peak
+    layers: list[Layer]
+
+
+def atlas(
+    run: Run, name: str, peaks: Peaks, areas: Any, most_times: int, say: Formatter
+) -> Atlas | None:
+    """None if no station has a place."""
+    stations = placed(run, peaks.order)
+    if not len(stations):
+        return None
+    target, units, peak = run.network.target(name), run.units(name), peaks.lead[peaks.order[0]]
+    leads, first = leads_around(peak, target.horizon, most_times)
+    forecast = run.forecasts[name].isel(station=stations, lead=leads)
+    ends = {"p05": 0, "median": MEDIAN, "p95": -1}
+    bands = {key: forecast["quantiles"].isel(quantile=n, drop=True) for key, n in ends.items()}
+    grid = run.grids.get(name)
+    sources = [forecast[["exceed"]].assign(bands).transpose(..., "lead", "station")]
+    sources += [] if grid is None else [as_picture(grid.isel(time=leads))]
+    base = basemap(run, grid, stations, areas)
+
+    medians = [source["median"].to_numpy() for source in sources]
+    # Red is for what is feared, and for sunshine.
+    colours = "YlOrRd" if target.thresholds or target.transform == "clear_sky" else "YlGnBu"
+    ramp = Ramp.between(*_range(medians, target), f"{colours}_r" if peaks.lowest else colours)
+    label = say("{label}, median", label=say.name(run.label(name)))
+    levels = [(float(ramp.share(t.level)), t.name) for t in target.thresholds if t.steps == 1]
+    marks = [(share, say.name(text)) for share, text in levels if 0 <= share <= 1]
+    caption = with_units(label, units_text(units))
+    layers = [layer(say("Forecast"), caption, replace(ramp, marks=marks), medians, base)]
+
+    widths = [(source["p95"] - source["p05"]).to_numpy() for source in sources]
+    caption = with_units(say("Width of the 90 % range"), units_text(units))
+    ramp = Ramp.between(0, max(np.nanmax(width) for width in widths), "Purples")
+    layers.append(layer(say("Uncertainty"), caption, ramp, widths, base))
+
+    for threshold in target.thresholds[:_MOST_CHANCES]:
+        chances = [100 * s["exceed"].sel(threshold=threshold.name).to_numpy() for s in sources]
+        title = say("Chance: {name}", name=say.name(threshold.name))
+        caption = say(
+            "Chance of being {crossing}, %", crossing=say.threshold(threshold, target.step, units)
+        )
+        layers.append(layer(title, caption, Ramp.between(0, 100, "GnBu"), chances, base))
+    return Atlas(base, list(run.times[leads]), first, layers)
+
+
+def leads_around(peak: int, horizon: int, most: int) -> tuple[np.ndarray, int]:
+    """Evenly spaced leads that include the ``peak``, and its place among them."""
+    stride = -(-horizon // most)
+    return np.arange(peak % stride, horizon, stride), int(peak // stride)
+
+
+def placed(run: Run, stations: np.ndarray) -> np.ndarray:
+    """Those of ``stations`` that get a marker."""
+    lat, lon = places_of(run.readings)
+    return stations[np.isfinite(lat + lon)[stations]][:_MOST_MARKERS]
+
+
+def as_picture(grid: xr.Dataset, most_cells: int = _MOST_CELLS) -> xr.Dataset:
+    """North up, and with no more cells than a screen shows."""
+    kept = {axis: min(grid.sizes[axis], most_cells) for axis in ("x", "y")}
+    middles = {axis: (np.arange(n) + 0.5) * grid.sizes[axis] / n for axis, n in kept.items()}
+    grid = grid.isel({axis: middle.astype(int) for axis, middle in middles.items()})
+    return grid.sortby("x").sortby("y", ascending=False).transpose(..., "y", "x")
+
+
+def layer(
+    title: str, caption: str, scale: Ramp | Categories, values: list[np.ndarray], base: Basemap
+) -> Layer:
+    """``values`` are on ``(time, marker)`` and, with a grid, on ``(time, y, x)``.
+
+    One colour scale holds for every time, so that a change of colour is a change of value.
+    """
+    points, *grids = values
+    frames = [frame for cells in grids for frame in scale.shades(_overrun(cells, base))]
+    images = [as_png(frame, scale.palette) for frame in frames]
+    return Layer(title, caption, scale, images, scale.shades(points).tolist())
+
+
+def _overrun(cells: np.ndarray, base: Basemap) -> np.ndarray:
+    """Spread the values just past their edge, so that the boundary cuts them cleanly."""
+    if not base.boundary:
+        return cells
+    empty = np.isnan(cells).all(axis=0)
+    distance, (row, column) = distance_transform_edt(empty, return_indices=True)
+    return np.where(distance <= 2, cells[:, row, column], np.nan)
+
+
+def _range(values: list[np.ndarray], target: Target) -> tuple[float, float]:
+    """Reaching towards the nearest threshold keeps a calm day from looking red."""
+    low, high = min(np.nanmin(v) for v in values), max(np.nanmax(v) for v in values)
+    feared = min((t.level for t in target.thresholds if not t.below), default=high)
+    return low, float(np.clip(feared, high, high + 2 * (high - low)))

@@ -1,0 +1,92 @@
+"""How the forecast has done on readings that it had not seen, and whom the blend listens to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fdcore.outlook.result import Run
+from fdcore.products.report.charts.axes import Leads
+from fdcore.products.report.charts.figures import model_colours, with_units
+from fdcore.series.rolling import mean_of_observed
+from fdcore.text.formats import units_text
+from fdcore.text.formatter import Formatter
+
+_FEWEST_LIVE = 10  # forecasts; the scores of fewer are mostly luck
+_BASELINES = ("persistence", "seasonal_naive", "climatology")
+
+
+@dataclass(frozen=True)
+class Scores:
+    error: float
+    gain: float  # the share of persistence's error that the blend saves; NaN if unknown
+    coverage: float
+    errors: dict[str, np.ndarray]  # of each model, by lead
+    coverage_by_lead: np.ndarray
+    forecasts: int = 0  # how many published ones were scored, and since when
+    since: pd.Timestamp | None = None
+
+
+@dataclass(frozen=True)
+class Skill:
+    colours: dict[str, str]
+    weights_chart: str
+    # These are None when the record was too short to hold any of it out.
+    scores: Scores | None = None
+    error_chart: str | None = None
+    coverage_chart: str | None = None
+    rival: tuple[str, float] | None = None  # a better baseline than persistence, and the gain on it
+
+
+def skill(run: Run, name: str, say: Formatter) -> Skill:
+    """From the published forecasts once there are enough; until then, from the held-out period."""
+    blend, leads = run.forecasters[name].blend, Leads(run.network, say)
+    held_out = _held_out(run, name)
+    scores = _live(run, name) or held_out
+    colours = model_colours(
+        dict.fromkeys(["blend", *blend.names, *(scores.errors if scores else ())])
+    )
+    weights = leads.weights(np.asarray(blend.weights), [colours[model] for model in blend.names])
+    if scores is None:
+        return Skill(colours, weights)
+    label = with_units(say("Mean absolute error"), units_text(run.units(name)))
+    errors = leads.errors(label, scores.errors, colours)
+    coverage = leads.coverage(scores.coverage_by_lead)
+    return Skill(colours, weights, scores, errors, coverage, _rival(held_out) if held_out else None)
+
+
+def _rival(scores: Scores) -> tuple[str, float] | None:
+    """Persistence knows no cycle, so on sunshine or demand any forecast looks good beside it."""
+    tried = [model for model in _BASELINES if model in scores.errors]
+    means = {model: float(mean_of_observed(scores.errors[model], axis=0)) for model in tried}
+    known = [model for model in tried if means[model] > 0]
+    best = min(known, key=means.__getitem__, default="persistence")
+    return None if best == "persistence" else (best, 1 - scores.error / means[best])
+
+
+def _live(run: Run, name: str) -> Scores | None:
+    live = run.skill.get(name)
+    if not live or live["forecasts"] < _FEWEST_LIVE or not live["by_lead"]["count"][-1]:
+        return None
+    by_lead = live["by_lead"]
+    errors = {"persistence": by_lead["persistence_mae"], "blend": by_lead["mae"]}
+    return Scores(
+        error=live["mae"],
+        gain=live["skill"] if np.isfinite(live["skill"]) else np.nan,
+        coverage=live["coverage"],
+        errors={model: error for model, error in errors.items() if np.isfinite(error).any()},
+        coverage_by_lead=by_lead["coverage"],
+        forecasts=live["forecasts"],
+        since=live["since"],
+    )
+
+
+def _held_out(run: Run, name: str) -> Scores | None:
+    scores = run.forecasters[name].blend.skill()
+    errors = dict(zip(scores["model"].values.tolist(), scores["mae"].values, strict=True))
+    means = {model: float(mean_of_observed(error, axis=0)) for model, error in errors.items()}
+    if np.isnan(means["blend"]):
+        return None
+    gain = 1 - means["blend"] / means["persistence"] if means.get("persistence", 0) > 0 else np.nan
+    coverage = scores["coverage"].to_numpy()
+    return Scores(means["blend"], gain, float(mean_of_observed(coverage, axis=0)), errors, coverage)

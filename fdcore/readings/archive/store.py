@@ -1,0 +1,241 @@
+"""``<workdir>/archive``: a file per variable and month, an index, and how far each source has got.
+
+A change is written whole into a staging folder, and one rename commits it. Its files are then moved
+into place; if a crash stops that, readers find them where they are and the next pull finishes the
+move. So readers need no lock, and only the holder of the lock ever moves a file.
+"""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from fdcore.disk import flush
+from fdcore.sources.stations.names import namesakes
+
+from .formats import Damaged, decode_json, decode_partition, encode_json, encode_partition
+
+log = logging.getLogger(__name__)
+
+_INDEX, _CURSORS = "archive.json", "cursors.json"
+_MONTH_FILES = "[!.]*/[0-9][0-9][0-9][0-9]-[0-9][0-9].nc"
+_TABLES = ("files", "stations", "namesakes", "places", "axes", "clocks")
+
+
+class Archive:
+    def __init__(self, workdir: Path) -> None:
+        self.folder = Path(workdir) / "archive"
+        self.scratch = self.folder / ".scratch"
+        self.warnings: list[str] = []
+        self.cursors: dict[str, Any] = {}
+        self.index: dict[str, Any] = {table: {} for table in _TABLES}
+        self._staging, self._committed = self.folder / ".staging", self.folder / ".committed"
+        self._places = [self._committed, self.folder]  # where a file is looked for, in turn
+        self._damaged: dict[str, str] = {}  # the cause, by file
+        self._locked = False
+        if (index := self._read_json(_INDEX)) is not None:
+            self.index |= index
+        else:
+            self._index_changed_files()
+
+    def months(self, variable: str) -> list[np.datetime64]:
+        names = (name.partition("/") for name in self.index["files"])
+        return sorted(np.datetime64(file[:7]) for folder, _, file in names if folder == variable)
+
+    def stations(self, variable: str) -> list[str]:
+        """In the order that they were first heard."""
+        return self.index["stations"].get(variable, [])
+
+    def read(self, variable: str, month: np.datetime64) -> tuple[pd.DataFrame | None, str | None]:
+        """A month's rows and their units; no rows if the file is absent or damaged."""
+        name = f"{variable}/{month}.nc"
+        try:
+            if (contents := self._contents(name)) is not None:
+                return decode_partition(contents, self.folder / name)
+            if name in self.index["files"]:
+                self._note_loss(name)
+        except Damaged as error:
+            self._note_damage(name, str(error))
+        return None, None
+
+    @classmethod
+    @contextmanager
+    def changing(cls, workdir: Path) -> Iterator[Self]:
+        """The archive under its lock. Whatever the block has not committed is dropped."""
+        Path(workdir).mkdir(parents=True, exist_ok=True)
+        with _waiting_for(FileLock(Path(workdir) / ".archive.lock")):
+            archive = cls(workdir)  # refuses a newer format before anything is touched
+            archive._take_over()
+            try:
+                yield archive
+            except BaseException:
+                for warning in archive.warnings:  # what was set aside is so, whatever failed later
+                    log.warning("%s", warning)
+                raise
+            finally:
+                archive._sweep()
+
+    def stage(
+        self, variable: str, month: np.datetime64, rows: pd.DataFrame, units: str | None
+    ) -> None:
+        """Have ``rows`` be the month's whole contents from the next commit on."""
+        name = f"{variable}/{month}.nc"
+        contents = encode_partition(rows, variable, units, self.index["places"])
+        if self._write(name, contents):
+            self._index_file(name, self._staging / name, contents, rows)
+
+    def keep_aside(self, name: str, text: str) -> Path:
+        """Keep, from the next commit on, what is not part of the record but should not be lost."""
+        self._write(f"set-aside/{name}", text.encode())
+        return self.folder / "set-aside" / name
+
+    def commit(self) -> None:
+        self._write(_INDEX, encode_json(self.index))
+        self._write(_CURSORS, encode_json({"sources": self.cursors}))
+        if self._staging.exists():
+            for path in [*self._staging.rglob("*"), self._staging]:
+                flush(path)
+            self._staging.rename(self._committed)
+            self._move_into_place()
+
+    def _take_over(self) -> None:
+        """Finish or drop what a killed pull left, and bring the index in line with the files."""
+        self._move_into_place()
+        self._sweep()
+        self.cursors = (self._read_json(_CURSORS) or {}).get("sources", {})
+        self._index_changed_files()  # refuses a newer month before anything is set aside
+        self._locked = True
+        self._places.insert(0, self._staging)
+        self.warnings.clear()
+        for name, cause in self._damaged.items():
+            self._note_damage(name, cause)
+        for name in [name for name in self.index["files"] if not (self.folder / name).exists()]:
+            self._note_loss(name)
+        if not (self.folder / _INDEX).exists():
+            self._read_sources_again()
+
+    def _index_changed_files(self) -> None:
+        for path in sorted(self.folder.glob(_MONTH_FILES)):
+            name = f"{path.parent.name}/{path.name}"
+            known = self.index["files"].get(name, {})
+            if _size_and_time(path).items() <= known.items() or name in self._damaged:
+                continue
+            contents = path.read_bytes()
+            try:
+                rows, _ = decode_partition(contents, path)
+            except Damaged as error:
+                self._note_damage(name, str(error))
+                continue
+            if known.get("crc32") != crc32(contents):
+                self.cursors.clear()  # it may come from an older backup
+            self._index_file(name, path, contents, rows)
+
+    def _index_file(self, name: str, path: Path, contents: bytes, rows: pd.DataFrame) -> None:
+        variable = name.partition("/")[0]
+        self.index["files"][name] = _size_and_time(path) | {"crc32": crc32(contents)}
+        heard = [*self.stations(variable), *map(str, rows["station"].unique())]
+        self.index["stations"][variable] = list(dict.fromkeys(heard))
+        self.index["namesakes"] |= dict.fromkeys(namesakes(rows), name)
+
+    def _note_damage(self, name: str, cause: str) -> None:
+        path = self.folder / name
+        if not self._locked:
+            self._damaged[name] = cause
+            self._warn(f"{path} is damaged ({cause}) and is left out; `fdcast pull` repairs that")
+            with suppress(OSError):
+                os.utime(path)  # a pull checks the files whose time has changed
+            return
+        stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}"
+        kept = self.folder / "set-aside" / f"{stamp}-{name.replace('/', '-')}"
+        kept.parent.mkdir(exist_ok=True)
+        path.rename(kept)
+        self._read_sources_again()
+        lost = "it is made again"
+        if name.endswith(".nc"):
+            self.index["files"].pop(name, None)
+            lost = "what the sources still hold is read again, and the rest needs a backup"
+        self._warn(f"{path} is damaged ({cause}) and was set aside as {kept}; {lost}")
+
+    def _note_loss(self, name: str) -> None:
+        self._warn(f"{self.folder / name} is missing; a pull reads the sources again for it")
+        if self._locked:
+            del self.index["files"][name]
+            self._read_sources_again()
+
+    def _read_sources_again(self) -> None:
+        self.cursors.clear()
+        (self.folder / _CURSORS).unlink(missing_ok=True)
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _contents(self, name: str) -> bytes | None:
+        """A file that may not be read raises ``OSError``: it is not a damaged one."""
+        for place in self._places:
+            with suppress(FileNotFoundError, NotADirectoryError):
+                return (place / name).read_bytes()
+        return None
+
+    def _read_json(self, name: str) -> dict[str, Any] | None:
+        try:
+            contents = self._contents(name)
+            return None if contents is None else decode_json(contents, self.folder / name)
+        except Damaged as error:
+            self._note_damage(name, str(error))
+            return None
+
+    def _write(self, name: str, contents: bytes) -> bool:
+        """Stage a file, unless it would stay as it is."""
+        if contents == self._contents(name):
+            return False
+        (self._staging / name).parent.mkdir(parents=True, exist_ok=True)
+        (self._staging / name).write_bytes(contents)
+        return True
+
+    def _move_into_place(self) -> None:
+        if not self._committed.exists():
+            return
+        flush(self.folder)
+        moves = {
+            path: self.folder / path.relative_to(self._committed)
+            for path in sorted(self._committed.rglob("*"))
+            if path.is_file()
+        }
+        for path, place in moves.items():
+            place.parent.mkdir(exist_ok=True)
+            path.replace(place)
+        for folder in {place.parent for place in moves.values()}:
+            flush(folder)
+        shutil.rmtree(self._committed)
+
+    def _sweep(self) -> None:
+        for folder in (self._staging, self.scratch):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _waiting_for(lock: FileLock) -> Iterator[None]:
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        log.info("Waiting for another pull into this archive to end")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _size_and_time(path: Path) -> dict[str, int]:
+    status = path.stat()
+    return {"size": status.st_size, "modified": status.st_mtime_ns}

@@ -1,0 +1,217 @@
+"""The archive as the one data shape: a dataset on ``(time, station)``, checked and flagged."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.errors import InputError
+from fdcore.settings import Network
+from fdcore.settings.variables import Variable
+from fdcore.sources.stations.roster import Roster, roster
+from fdcore.text.formats import format_duration
+from fdcore.units import convert
+
+from .archive import Archive
+from .derived import borrow, derive
+from .quality.checks import judge, steps_needed
+from .quality.flags import BAD, range_flags
+from .resample import USUAL_STEPS, Axis, Tally
+
+MOST_VALUES = 200_000_000  # steps × stations × variables in one load
+MOST_STEPS = 5_000_000
+_CLOCK_CHANGE = pd.Timedelta(hours=2)
+_FIRST_STAMPS = 200  # which decide where the steps end
+
+
+def span(network: Network, workdir: Path) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and the newest step with a usable reading of a variable that is forecast."""
+    return Record(network, Archive(workdir)).span()
+
+
+def load(
+    network: Network,
+    workdir: Path,
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+    keep_bad: bool = False,
+) -> xr.Dataset:
+    """Each variable ``v`` and its ``v_flag`` from ``start`` to ``end``; by default, all there is.
+
+    Bad values are gaps unless ``keep_bad``. The stations are the same whatever the period, with
+    NaN for a place that is not known. With a variable that is known ahead the times run a horizon
+    past ``end``, where the others are gaps.
+    ``attrs["warnings"]`` names the files that were found damaged.
+    """
+    record = Record(network, Archive(workdir))
+    if start is None or end is None:
+        oldest, newest = record.span()
+        start, end = oldest if start is None else start, newest if end is None else end
+    return record.on_steps(start, end, keep_bad)
+
+
+class Record:
+    """An archive, seen through a network's stations, steps and units."""
+
+    def __init__(self, network: Network, archive: Archive) -> None:
+        self.network, self.archive = network, archive
+        self.axis, self.roster = settle_axis(network, archive), network_roster(network, archive)
+        self.own = self.roster.places.index
+        helping = [name for name, v in network.variables.items() if v.role != "forecast"]
+        heard = {self.roster.published[s] for name in helping for s in archive.stations(name)}
+        self.with_visitors = self.own.append(pd.Index(sorted(heard - set(self.own)), dtype=str))
+
+    def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        names = [target.variable for target in self.network.targets]
+        firsts, lasts = (
+            [step for name in names if (step := self._edge(name, newest)) is not None]
+            for newest in (False, True)
+        )
+        if not (firsts and lasts):
+            problem = (
+                f"there is no usable reading of {', '.join(names)} in {self.archive.folder}; check "
+                "[[sources]], and the variable's `column`, `units` and range (`fdcast read FILE` "
+                "shows what a file holds)"
+            )
+            raise InputError("\n".join([*self.archive.warnings, problem]))
+        return self.axis.time(min(firsts)), self.axis.time(max(lasts))
+
+    def on_steps(
+        self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, as_heard: bool = False
+    ) -> xr.Dataset:
+        """``as_heard`` keeps a covariate at the station that measured it, in the network or not."""
+        network, axis, places = self.network, self.axis, self.roster.places
+        first, last = axis.ended_by(start - pd.Timedelta(1, "ns")) + 1, axis.ended_by(end)
+        roles = {variable.role for variable in network.variables.values()}
+        ahead = network.horizon // network.step if "known_ahead" in roles else 0
+        self._check_size(first, last + ahead)
+        # Flags rest on the past, and must not depend on where the period starts.
+        earliest = min(first, last) - USUAL_STEPS - steps_needed(network)
+        times = pd.date_range(
+            axis.time(earliest), axis.time(last + ahead), freq=axis.step, unit="ns"
+        )
+        readings = xr.Dataset(
+            coords={"time": times.to_numpy(), "station": self.with_visitors.to_numpy(dtype=str)}
+        )
+        for name, degrees in places.reindex(self.with_visitors).items():
+            readings.coords[name] = ("station", degrees.to_numpy(float))
+        dims = ("time", "station")
+        for name, variable in network.variables.items():
+            until = last + ahead if variable.role == "known_ahead" else last
+            values, flags = self._means(name, earliest, until, len(times))
+            flags = judge(xr.DataArray(values, readings.coords, dims, name), flags, network)
+            if variable.role != "forecast" and not as_heard:
+                borrow(
+                    values, flags, self.with_visitors[len(self.own) :], variable.is_circular(name)
+                )
+            if variable.role == "forecast" or not as_heard:
+                derive(values, flags, self.roster, variable, name)
+            if not keep_bad:
+                values[flags == BAD] = np.nan
+            described = variable.model_dump(include={"units", "long_name", "standard_name"})
+            readings[name] = (dims, values, {key: text for key, text in described.items() if text})
+            readings[f"{name}_flag"] = (dims, flags, {"long_name": f"QARTOD flag of {name}"})
+        return readings.isel(
+            time=slice(first - earliest, None), station=slice(None if as_heard else len(self.own))
+        ).assign_attrs(warnings=list(self.archive.warnings))
+
+    def _edge(self, name: str, newest: bool) -> int | None:
+        """The first step with a usable reading, or the newest with enough of them for a value."""
+        for month in self.archive.months(name)[:: -1 if newest else 1]:
+            rows = self._rows(name, month)
+            if rows is None or (rows := rows[rows["flag"] != BAD]).empty:
+                continue
+            steps = np.unique(self.axis.holding(rows["time"].to_numpy()))
+            if not newest:
+                return int(steps[0])
+            while len(steps):
+                first = int(steps[-1]) - 2 * USUAL_STEPS
+                _, flags = self._means(name, first, int(steps[-1]), 2 * USUAL_STEPS + 1)
+                told = (flags[USUAL_STEPS:] < BAD).any(axis=1)
+                if told.any():
+                    return first + USUAL_STEPS + int(np.flatnonzero(told)[-1])
+                steps = steps[steps < first + USUAL_STEPS]
+        return None
+
+    def _means(self, name: str, first: int, last: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Values and flags of ``steps`` steps from ``first``; those after ``last`` are gaps."""
+        tally = Tally(
+            steps, len(self.with_visitors), self.network.variables[name].is_circular(name)
+        )
+        since = np.datetime64(self.axis.time(first - 1) - _CLOCK_CHANGE, "M")
+        until = np.datetime64(self.axis.time(last), "M")
+        for month in self.archive.months(name):
+            if since <= month <= until and (rows := self._rows(name, month)) is not None:
+                step = self.axis.holding(rows["time"].to_numpy())
+                wanted = (first <= step) & (step <= last)
+                columns = (rows[key].to_numpy()[wanted] for key in ("column", "value", "flag"))
+                tally.add(step[wanted] - first, *columns)
+        return tally.finish()
+
+    def _rows(self, name: str, month: np.datetime64) -> pd.DataFrame | None:
+        """A month's readings, each with the ``column`` of its station."""
+        variable = self.network.variables[name]
+        if (rows := stored_rows(self.archive, name, variable, month)) is None:
+            return None
+        stations = self.own if variable.role == "forecast" else self.with_visitors
+        # A pull that is under way may have added a station since the index was read.
+        published = [self.roster.published.get(s) for s in rows["station"].cat.categories]
+        columns = stations.get_indexer(published)
+        rows = rows.assign(column=columns[rows["station"].cat.codes])
+        if len(set(columns)) < len(columns):  # spellings of one name: the later arrival wins
+            rows = rows.drop_duplicates(["column", "time"], keep="last")
+        return rows if (columns >= 0).all() else rows[rows["column"] >= 0]
+
+    def _check_size(self, first: int, last: int) -> None:
+        steps, stations = last - first + 1, len(self.with_visitors)
+        variables = len(self.network.variables)
+        if steps > MOST_STEPS or steps * stations * variables > MOST_VALUES:
+            raise InputError(
+                f"from {self.axis.time(first):%Y-%m-%d} to {self.axis.time(last):%Y-%m-%d} there "
+                f"are {steps:,} steps of {format_duration(self.network.step)}, at {stations:,} "
+                f"station(s) and for {variables} variable(s). fdcast holds up to {MOST_STEPS:,} "
+                f"steps and {MOST_VALUES:,} values at once; lengthen `step`, or split the network"
+            )
+
+
+def network_roster(network: Network, archive: Archive) -> Roster:
+    """A station that has only covariates, such as the airport's, is not one of the network's."""
+    heard = [name for target in network.targets for name in archive.stations(target.variable)]
+    anywhere = [name for variable in network.variables for name in archive.stations(variable)]
+    return roster(network, heard, archive.index["places"], anywhere, archive.index["namesakes"])
+
+
+def stored_rows(
+    archive: Archive, name: str, variable: Variable, month: np.datetime64
+) -> pd.DataFrame | None:
+    """A month's readings, in the units and with the range flags of today's settings."""
+    rows, units = archive.read(name, month)
+    if rows is None:
+        return None
+    try:
+        rows["value"] = convert(
+            rows["value"].to_numpy(), units, variable.units, variable.molar_mass
+        )
+    except InputError as error:
+        raise InputError(
+            f"variables.{name}.units: the archive holds {name} in other units, and {error}. Put "
+            "the units back, or give the variable a new name"
+        ) from None
+    return rows.assign(flag=range_flags(rows, variable))
+
+
+def settle_axis(network: Network, archive: Archive) -> Axis:
+    """Chosen from the first readings and then kept in the index, so that times never shift."""
+    axes, key = archive.index["axes"], f"{format_duration(network.step)} {network.timezone}"
+    if key in axes:
+        return Axis(network.step, pd.Timedelta(seconds=axes[key]["phase"]), axes[key]["zone"])
+    stamps = np.array([], dtype="datetime64[ms]")
+    for name in (target.variable for target in network.targets):
+        for month in archive.months(name):
+            if len(stamps) < _FIRST_STAMPS and (rows := archive.read(name, month)[0]) is not None:
+                stamps = np.union1d(stamps, rows["time"].unique())[:_FIRST_STAMPS]
+    axis = Axis.fitted(stamps, network.step, network.timezone)
+    if len(stamps) >= 3:
+        axes[key] = {"phase": axis.phase.total_seconds(), "zone": axis.zone}
+    return axis

@@ -1,0 +1,127 @@
+"""Summaries of a gappy ``(time, station)`` array that look only backwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fdcore.compiled import compiled
+
+
+def last_observed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The newest reading at each time, and its age in steps; NaN and inf before the first."""
+    rows = np.arange(len(values))[:, None]
+    newest = np.maximum.accumulate(np.where(np.isfinite(values), rows, -1), axis=0)
+    last = np.take_along_axis(values, np.maximum(newest, 0), axis=0)
+    return last, np.where(newest < 0, np.inf, rows - newest)
+
+
+def mean_of_observed(values: np.ndarray, axis: int, empty: float = np.nan) -> np.ndarray:
+    """``np.nanmean`` that gives ``empty``, and no warning, where nothing was observed."""
+    observed = np.isfinite(values)
+    count = observed.sum(axis=axis)
+    total = np.where(observed, values, 0).sum(axis=axis)
+    return np.where(count > 0, total / np.maximum(count, 1), empty)
+
+
+class PastMeans:
+    """Means over recent times that share a key, such as the hour of the day.
+
+    Each mean costs two look-ups in running sums, whatever its window. With no key, all times
+    share one and the means are plain trailing means.
+    """
+
+    def __init__(self, values: np.ndarray, key: np.ndarray | None = None) -> None:
+        self._key = np.zeros(len(values), dtype=np.int64) if key is None else key
+        order = np.argsort(self._key, kind="stable")
+        self._sorted = self._key[order] * len(values) + order
+        self._sums, self._counts = _running_sums(values, order)
+
+    def mean(
+        self, origins: np.ndarray, like: np.ndarray, window: int, prior: float = 0.0
+    ) -> np.ndarray:
+        """Mean of the rows in ``(origin − window, origin]`` that have the key of row ``like``.
+
+        ``origins`` and ``like`` broadcast; a station axis is added. ``prior`` counts that many
+        readings of zero besides, which shrinks thin means. With neither, the mean is NaN.
+        """
+        start = self._key[like] * len(self._key)
+        first = np.searchsorted(self._sorted, start + np.maximum(origins - window, -1), "right")
+        stop = np.searchsorted(self._sorted, start + np.maximum(origins, -1), "right")
+        means = _window_means(self._sums, self._counts, first.ravel(), stop.ravel(), prior)
+        return means.reshape(*stop.shape, self._sums.shape[1])
+
+
+@compiled
+def _running_sums(values: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sums = np.zeros((len(order) + 1, values.shape[1]))
+    counts = np.zeros(sums.shape, dtype=np.int32)
+    for place, row in enumerate(order):
+        for station in range(values.shape[1]):
+            seen = np.isfinite(values[row, station])
+            sums[place + 1, station] = sums[place, station] + (values[row, station] if seen else 0)
+            counts[place + 1, station] = counts[place, station] + seen
+    return sums, counts
+
+
+@compiled
+def _window_means(
+    sums: np.ndarray, counts: np.ndarray, first: np.ndarray, stop: np.ndarray, prior: float
+) -> np.ndarray:
+    means = np.empty((len(stop), sums.shape[1]))
+    for query in range(len(stop)):
+        a, b = first[query], stop[query]
+        for station in range(sums.shape[1]):
+            weight = counts[b, station] - counts[a, station] + prior
+            total = sums[b, station] - sums[a, station]
+            means[query, station] = total / weight if weight > 0 else np.nan
+    return means
+
+
+# MERGED The readings on either side of each cell of a gappy ``(time, station)`` array.
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The nearest reading before and after, and how many steps away; NaN and inf if none."""
+
+    before: np.ndarray
+    since: np.ndarray
+    after: np.ndarray
+    until: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Edges":
+        after, until = last_observed(values[::-1])
+        return cls(*last_observed(values), after[::-1], until[::-1])
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The share of ``before`` in the straight line between the two."""
+        since, until = np.minimum(self.since, 1e30), np.minimum(self.until, 1e30)
+        return until / np.maximum(since + until, 1)
+
+    @property
+    def line(self) -> np.ndarray:
+        """The straight line across each gap, level beyond the first and the last reading."""
+        before = np.where(np.isfinite(self.since), self.before, self.after)
+        after = np.where(np.isfinite(self.until), self.after, before)
+        return after + self.weight * (before - after)
+
+
+# MERGED Sums and means of a gappy ``(time, station)`` array, over the times on both sides of each.
+
+
+def fading_sum(values: np.ndarray, reach: float, every: int = 1) -> np.ndarray:
+    """Of the values ``every`` steps apart, weighing less by ``e`` over ``reach`` of them."""
+    padded = np.pad(np.where(np.isnan(values), 0, values), ((0, -len(values) % every), (0, 0)))
+    folded = padded.reshape(-1, every * values.shape[1])
+    fade = [1, -np.exp(-1 / reach)]
+    both = lfilter([1], fade, folded, axis=0) + lfilter([1], fade, folded[::-1], axis=0)[::-1]
+    return (both - folded).reshape(padded.shape)[: len(values)]
+
+
+def fading_mean(values: np.ndarray, reach: float, every: int = 1) -> np.ndarray:
+    """NaN where no value is within reach."""
+    weight = fading_sum(np.isfinite(values).astype(float), reach, every)
+    return fading_sum(values, reach, every) / np.where(weight > 1e-12, weight, np.nan)

@@ -1,0 +1,156 @@
+"""From UTF-8 text to a table. Titles and footers make lines of unequal length, and are kept."""
+
+import csv
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from fdcore.errors import InputError
+from fdcore.sources.files.contents import NotReadings, Unfinished
+from fdcore.sources.files.limits import check_shape
+
+from .table import Table, matching, text_array, trimmed
+
+_SAMPLE_BYTES, _SAMPLE_LINES = 1 << 21, 400
+_QUOTED = re.compile(r'"[^"\n]*"')
+_MOST_ODD_CELLS = 20_000_000
+
+
+def delimited_table(data: bytes, name: str, separator: str | None) -> Table:
+    data = data.replace(b"\0", b"").removesuffix(b"\x1a")
+    if data.count(b"\r") > data.count(b"\r\n"):
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not data or data.isspace():
+        raise Unfinished(f"{name} is empty")
+    if re.match(rb'\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|<!|%PDF|[\[{]\s*[\[{"])', data[:1000]):
+        raise NotReadings(f"{name} is a web page, XML, JSON or PDF; save it as CSV or a workbook")
+    declared = re.match(rb'"?sep=([\t ,;|])"?\r?\n', data, re.IGNORECASE)
+    lines = _sample(data)
+    separator = separator or (declared[1].decode() if declared else _separator(lines))
+    if separator == " ":
+        data = _single_spaced(data, lines)
+        lines = _sample(data)
+    elif any(f'{separator} "' in line for line in lines):
+        data = re.sub(b'(%b) +"' % re.escape(separator.encode()), rb'\1"', data)
+    counts = Counter(_QUOTED.sub("", line).count(separator) + 1 for line in lines[-50:] or [""])
+    width = max(counts, key=lambda width: (counts[width], width))
+    check_shape(name, data.count(b"\n"), width)
+    return _parsed(data, name, separator, width)
+
+
+def _sample(data: bytes) -> list[str]:
+    lines = data[:_SAMPLE_BYTES].decode("utf-8", "ignore").split("\n", _SAMPLE_LINES)
+    return [line for line in lines[:_SAMPLE_LINES] if line.strip()]
+
+
+def _separator(lines: list[str]) -> str:
+    """A comma is also a decimal mark, so any other separator that most lines have beats it."""
+    bare = [_QUOTED.sub("x", line) for line in lines]
+    rows = [line for line in bare if not line.startswith("#") and re.search(r"\d", line)][-50:]
+    rows = rows or bare
+    having = {mark: sum(mark in row for row in rows) for mark in "\t;|,"}
+    most = max(having.values())
+    if 4 * most <= len(rows) and any(" " in row.strip() for row in rows):
+        return " "
+    text = "\n".join(rows)
+    commas = len(re.findall(r"(?<!\d),(?!\d)|,(?=\D)|(?<=[^\d\t;| -]),", text))
+    for mark in "\t;|":
+        if having[mark] > 0.6 * most and text.count(mark) >= commas:
+            return mark
+    return ","
+
+
+def _single_spaced(data: bytes, lines: list[str]) -> bytes:
+    data = b"\n".join(b" ".join(line.split()) for line in data.split(b"\n"))
+    stamped = [bool(re.search(r"\d[-/.]\d+ +\d\d?:\d\d", line)) for line in lines]
+    first = stamped.index(True) if any(stamped) else 0
+    if first and len(lines[first].split()) == len(lines[first - 1].split()) + 1:
+        return re.sub(rb"([-/.]\d+) (\d\d?:\d\d)", rb"\1T\2", data)  # one name over both parts
+    return data
+
+
+def _parsed(data: bytes, name: str, separator: str, width: int) -> Table:
+    odd: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd[row.number - 1] = row.text
+        return "skip"
+
+    names = list(map(str, range(width)))
+    try:
+        even = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowException:
+        raise InputError(
+            f"{name} has a line without end, or a quote that is never closed"
+        ) from None
+    count, chunked = len(even) + len(odd), even.columns[::-1]
+    del even  # so that each column is freed as soon as it is trimmed
+    columns = [trimmed(chunked.pop().combine_chunks()) for _ in range(width)]
+    widths = np.full(count, width, np.int32)
+    if odd:
+        columns = _with_odd_rows(columns, odd, widths, name, separator)
+    open_end = bool(data[data.rfind(b"\n") + 1 :].strip())
+    table = Table(name, columns, np.arange(1, count + 1), widths, separator, open_end=open_end)
+    if count < data.count(b"\n") + (not data.endswith(b"\n")):
+        _check_quotes(table, width)
+    return table
+
+
+def _with_odd_rows(
+    columns: list[pa.Array], odd: dict[int, str], widths: np.ndarray, name: str, separator: str
+) -> list[pa.Array]:
+    """Put back the lines that have more or fewer fields than most, and note their ``widths``."""
+    widest = max(_QUOTED.sub("", text).count(separator) + 1 for text in odd.values())
+    check_shape(name, len(widths), widest)
+    if len(odd) * max(widest, len(columns)) > _MOST_ODD_CELLS:
+        raise InputError(f"{name} has {len(odd):,} lines of unequal length; check `separator`")
+    rows = []
+    for row, text in odd.items():
+        try:
+            rows.append(next(csv.reader([text], delimiter=separator)))
+        except csv.Error:
+            raise InputError(
+                f"{name}, line {row + 1}: a field without end, or a quote that is never closed"
+            ) from None
+    at = np.fromiter(odd, int)
+    widths[at] = list(map(len, rows))
+    check_shape(name, len(widths), int(widths.max()))
+    is_odd = np.zeros(len(widths), bool)
+    is_odd[at] = True
+    even = len(columns[0])
+    order = np.where(is_odd, even + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
+    merged = []
+    for index in range(widths.max()):
+        usual = columns[index] if index < len(columns) else pa.repeat("", even)
+        extra = trimmed(text_array([row[index] if index < len(row) else "" for row in rows]))
+        merged.append(pa.concat_arrays([usual, extra]).take(order))
+    return merged
+
+
+def _check_quotes(table: Table, width: int) -> None:
+    """A stray quote would swallow the lines after it in silence."""
+    whole_line = rf"\n(?:[^\n]*{re.escape(table.separator)}){{{min(max(width - 1, 1), 20)}}}"
+    for column in table.columns:
+        swallowed = matching(column, whole_line) & matching(column, r"\n.*\d.*\d")
+        if swallowed.any():
+            row = int(swallowed.argmax())
+            extra = sum(
+                pc.sum(pc.count_substring(c[:row], "\n")).as_py() or 0 for c in table.columns
+            )
+            raise InputError(
+                f"{table.name}, line {row + 1 + extra}: a quote is opened and never closed"
+            )

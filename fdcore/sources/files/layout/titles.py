@@ -1,0 +1,177 @@
+"""What a file's titles, its sheets and its own name tell of the station and the variable."""
+
+import math
+import re
+from collections.abc import Collection
+from itertools import pairwise
+from pathlib import PurePath
+
+import numpy as np
+
+from fdcore.errors import InputError
+from fdcore.settings.files import FileFormat
+from fdcore.settings.preset import folded
+
+from . import vocabulary as words
+from .values import is_number, number
+
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|dat|tab|rdb|jsonl?|xls[xmb]?|ods|parquet|nc4?|t?gz|bz2|xz|zip|tar))+$", re.I
+)
+_DATES = re.compile(
+    r"(?<!\d)(?:\d\d[-_.]\d\d[-_.])?((?:19|20)\d\d)"
+    r"(?:[-_.]?[01]\d(?:[-_.]?[0-3]\d(?:[T_ -]?\d\d(?:[-_:.h]?\d\d){0,2})?)?)?Z?(?!\d)"
+)
+_GENERIC = re.compile(
+    r"data|datos|dados|daten|readings?|export|report|log|raw|hourly|daily|table|copy|final|"
+    r"(sheet|hoja|tabelle|feuil|foglio|planilha|blad)\d*"
+)
+_NO_NAME = re.compile(r"^\W*zon[ea]|latitud", re.IGNORECASE)  # a time zone, or a place in figures
+_TOKEN = re.compile(r"(?:[^\W_]|\.(?=\d))+")
+
+
+def title_facts(titles: list[list[str]]) -> dict[str, str]:
+    """The pairs in titles like ``Station:;Norte`` and ``# Latitude = 4.7``.
+
+    A row of names may also stand over a row of their values.
+    """
+    facts: dict[str, str] = {}
+    rest = list(titles)
+    for upper, lower in pairwise(titles):
+        names = [cell for cell in upper if cell]
+        plain = not any(is_number(cell) or re.search("[:=]", cell) for cell in names)
+        if plain and len(names) == sum(map(bool, lower)) > 2 and any(map(is_number, lower[1:])):
+            facts |= {key: value for key, value in zip(upper, lower, strict=True) if value != "-"}
+            rest = [row for row in rest if row not in (upper, lower)]
+    for row in rest:
+        cells = [cell for cell in row if cell][:40]
+        if len(cells) > 2 and cells[1] in ("de", "del", "da", "do", "of"):
+            cells = [cells[0], " ".join(cells[2:])]  # a sentence, in a table that spaces separate
+        for cell, following in pairwise([*cells, ""]):
+            key, value = [*re.split(r" *[:=] *", cell.lstrip("# ")[:300], maxsplit=1), ""][:2]
+            if value or (following and (cell is cells[0] or key != cell)):
+                facts.setdefault(key, value or following)
+    return facts
+
+
+def titled_station(facts: dict[str, str]) -> str | None:
+    """A code is preferred to a name, since lists of stations go by it."""
+    ranks = {
+        key: words.station_rank(key) for key in facts if not _NO_NAME.search(f"{key} {facts[key]}")
+    }
+    keys = sorted((rank[0], rank[1] != 1, key) for key, rank in ranks.items() if rank)
+    codes = [key for key in facts if words.bare(key) in words.IDENTIFIER]
+    if codes and (keys or titled_place(facts)):
+        return facts[codes[0]]
+    return facts[keys[0][2]] if keys else None
+
+
+def titled_place(facts: dict[str, str]) -> tuple[float, float] | None:
+    lat, lon = (
+        next((degrees(value) for key, value in facts.items() if words.bare(key) in names), math.nan)
+        for names in (words.LATITUDE, words.LONGITUDE)
+    )
+    return None if math.isnan(lat + lon) else (lat, lon)
+
+
+def titled_units(facts: dict[str, str]) -> str | None:
+    return next((value for key, value in facts.items() if words.bare(key) in words.UNIT), None)
+
+
+def titled_offset(facts: dict[str, str]) -> list[str]:
+    """A time zone that is given in hours, spelt as titles usually spell it."""
+    hours = [number(value) for key, value in facts.items() if words.bare(key) == "timezone"]
+    return [f"UTC{int(h):+d}:{round(abs(h) % 1 * 60):02}" for h in hours if abs(h) <= 14]
+
+
+def degrees(text: str) -> float:
+    """Decimal degrees, or NaN.
+
+    >>> degrees("-15,789"), degrees("74.04° W")
+    (-15.789, -74.04)
+    """
+    parts = re.fullmatch(r"([-+−]?\d*[.,]?\d+) ?°? ?([NSEW]?)", text)
+    if parts is None:
+        return math.nan
+    return number(parts[1].replace(",", "."), ".") * (-1 if parts[2] in ("S", "W") else 1)
+
+
+def mentioned_variable(text: str, known: Collection[str]) -> tuple[str, str, str] | None:
+    """The text before the name of a variable, that name, and the text after it.
+
+    >>> mentioned_variable("Newport Road Nitric oxide ug/m-3", {"nitricoxide"})
+    ('Newport Road', 'Nitric oxide', 'ug/m-3')
+    """
+    tokens = list(_TOKEN.finditer(text[:300]))
+    for length in (3, 2, 1):
+        for first, last in zip(tokens, tokens[length - 1 :], strict=False):
+            start, end = first.start(), last.end()
+            name, plain = text[start:end], folded(text[start:end])
+            if len(plain) <= 2 and plain.isalpha() and not name.isupper():
+                continue  # "No" and "Co" are more often words than gases
+            if plain in known or (len(plain) > 4 and plain.removesuffix("s") in known):
+                return text[:start].strip(" ,-:"), name, text[end:].strip(" ,-:()[]")
+    return None
+
+
+def file_stem(name: str) -> str:
+    return _SUFFIXES.sub("", PurePath(name).name)
+
+
+def set_station(name: str, given: FileFormat) -> str | None:
+    """The station that the settings give to the whole file."""
+    if given.station_name is not None or given.station_pattern is None:
+        return given.station_name
+    found = re.search(given.station_pattern, PurePath(name).name) or re.search(
+        given.station_pattern, name
+    )
+    if found is None or not found[1]:
+        raise InputError(f"{name} does not match `station_pattern`, {given.station_pattern!r}")
+    return found[1]
+
+
+def years_of(times: np.ndarray) -> range:
+    times = times[~np.isnat(times)]
+    first, last = (int(str(f(times))[:4]) if len(times) else 0 for f in (np.min, np.max))
+    return range(first, last + 1)
+
+
+def file_station(name: str, years: range, known: Collection[str]) -> str:
+    """The file's name without what changes from one file of a station to the next.
+
+    >>> file_station("a/Norte_pm25_2024-01.csv.gz", range(2024, 2025), {"pm25"})
+    'Norte'
+    >>> file_station("Sur/2024/data (1).csv", range(2024, 2025), set())
+    'Sur'
+    """
+    for part in (file_stem(name), *(_SUFFIXES.sub("", p.name) for p in PurePath(name).parents)):
+        coded = re.search(r"(?<![a-z])(site|station|stn)[_-]?\d+(?![^\W_])", part, re.I)
+        if coded and not _is_date(_DATES.search(coded[0]), years):
+            return coded[0]
+        if (rest := own_words(part, years, known)) and not _is_dated_folder(name, part):
+            return rest
+    return file_stem(name)
+
+
+def own_words(text: str, years: range, known: Collection[str]) -> str:
+    """``text`` without dates, variables and words like "data"."""
+    undated = _DATES.sub(lambda date: "" if _is_date(date, years) else date[0], text)
+    dated = undated != text or folded(text) in words.MONTHS
+
+    def kept(token: re.Match[str]) -> str:
+        plain = folded(token[0])
+        idle = _GENERIC.fullmatch(plain) or (len(plain) > 2 and plain in known)
+        return "" if idle or (dated and plain in words.MONTHS) else token[0]
+
+    rest = _TOKEN.sub(kept, re.sub(r" ?\(\d\)$", "", undated))
+    return re.sub(r"([_ -])[_ -]+", r"\1", rest).strip("_ -.")
+
+
+def _is_date(date: re.Match[str] | None, years: range) -> bool:
+    """Only a year near the readings' own is one, since a station may be numbered 2003."""
+    return date is not None and years.start - 1 <= int(date[1]) <= years.stop + 1
+
+
+def _is_dated_folder(name: str, part: str) -> bool:
+    """As 05 is in 2024/05/17.csv."""
+    return bool(re.fullmatch(r"\d\d", part) and re.search(rf"/(19|20)\d\d(/\d\d)*/{part}\b", name))

@@ -1,0 +1,82 @@
+"""Lines that are not whole: the last of a file that is being written, and those run together."""
+
+import re
+
+import numpy as np
+
+from fdcore.errors import InputError
+from fdcore.sources.files.decode.table import Table, filled
+
+from .header import Header
+
+_RECENT, _ENOUGH_TO_BE_SURE = 50, 20
+
+
+def is_cut_off(header: Header, fresh: bool) -> bool:
+    """Whether a last line without a line end stops short.
+
+    Many files simply end so. The line is cut off if it lacks fields or the decimals that all others
+    have. In a ``fresh`` file it is enough that its last field could be the start of a longer one.
+    """
+    body = header.body
+    if not body.open_end or body.widths is None or not len(body):
+        return False
+    *earlier, last = body.rows(max(0, len(body) - _RECENT), len(body))
+    widths = body.widths[-_RECENT:]
+    usual = [int(w) for w, row in zip(widths, earlier, strict=False) if any(row)] or [
+        header.width or 0
+    ]
+    if widths[-1] < min(usual):
+        return bool(re.search(r"\d", "".join(last))) or fresh
+    cell = last[widths[-1] - 1]
+    above = [row[widths[-1] - 1] for row in earlier if row[widths[-1] - 1]]
+    if not cell and not above:
+        return fresh and not earlier
+    if not re.fullmatch(r"[-+]?[\d.,]*([eE][-+]?\d*)?", cell):
+        return fresh and cell not in above and (not above or any(len(c) > len(cell) for c in above))
+    numbers = [text for text in above if re.search(r"\d", text)]
+    decimals = [_decimals(text) for text in numbers]
+    if (
+        len(numbers) >= _ENOUGH_TO_BE_SURE
+        and cell
+        and _decimals(cell) < min(decimals) == max(decimals)
+    ):
+        return True
+    if not fresh or not numbers:
+        return fresh
+    if max(decimals):
+        return _decimals(cell) < max(decimals)
+    return len(cell) < max(map(len, numbers)) or not cell[-1].isdigit()
+
+
+def misaligned(header: Header, timed: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """The rows whose fields cannot be matched with the names, and a warning about them."""
+    body, width = header.body, header.width
+    if body.widths is None or width is None:
+        return np.zeros(len(body), bool), None
+    rows = _overflowing(body, width)
+    if body.separator == " " and not header.names_variables:
+        rows |= body.widths < width  # nothing shows which field is the empty one
+    rows &= timed
+    if not rows.any():
+        return rows, None
+    first = int(rows.argmax())
+    problem = f"{body.at(first)}: {body.widths[first]} fields under {width} names"
+    if rows.sum() > 0.05 * timed.sum():
+        raise InputError(
+            f"{problem}. A decimal comma or a name with a comma needs quotes around it; else check "
+            "`separator` and `header`"
+        )
+    return rows, f"{problem}; {rows.sum():,} such line(s) were left out"
+
+
+def _overflowing(body: Table, width: int) -> np.ndarray:
+    rows = np.zeros(len(body), bool)
+    for cells in body.columns[width:]:
+        rows |= filled(cells)
+    return rows
+
+
+def _decimals(text: str) -> int:
+    found = re.search(r"[.,](\d*)$", text)
+    return len(found[1]) if found else 0

@@ -1,0 +1,240 @@
+"""What column names and titles say, in the languages that portals use. All sets are folded."""
+
+import re
+from collections.abc import Collection
+from functools import cache, lru_cache
+
+from fdcore.settings.preset import PRESETS, folded, read_preset
+from fdcore.units import is_unit
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(map(folded, text.split()))
+
+
+STAMP = _set("""
+    datetime timestamp timestamps stamp ts tmstamp epoch unix unixtime utc gmt dt date dates fecha
+    fechahora data datahora dataora datum datumzeit zeitstempel zeitpunkt messdatum horodatage
+    horodate dateheure time times tiempo zeit tid tijd czas tarih дата время 日期 时间 時間 日時
+    날짜 일시 datumtijd phenomenontime observed period start end begin from to beginn ende
+    debut fin inicio
+""")
+CLOCK = _set(
+    "time hour hours hora ora heure uhrzeit zeit stunde tijd uur godzina aika hhmm время 时间 時刻"
+)
+PARTS = {
+    "year": _set("year yr yyyy yy aaaa aa ano anio anno annee jahr jaar rok vuosi год 年 년"),
+    "month": _set("month mon mo mm mes mese mois monat maand kuukausi месяц 月 월"),
+    "day": _set("day dy dd dia giorno jour tag dag paiva день 日 일"),
+    "day_of_year": _set("doy dayofyear julianday jday yday"),
+    "hour": CLOCK | _set("h hh hr 时 時 小时 시"),
+    "minute": _set("minute minutes minuto minuut min mn mm mi 分"),
+    "second": _set("second seconds sec ss segundo sekunde 秒"),
+}
+END = _set("end ende eind fin final fim fine to until stop hasta bis")
+START = _set("start begin beginn debut inicio inicial inizio from desde von")
+# In the order of preference, should a table have several.
+STATION = tuple(
+    folded(word)
+    for word in re.findall(
+        r"\S+",
+        """
+        station stations stn estacion estacao stazione estacio messstelle messstation stacja
+        havaintoasema станция пост 站点 站名 監測站 測站 监测点 測定局 地点 측정소 site sitio
+        location locations buoy boya platform dma sector district zone zona meter sensor sensore
+        device logger monitor gauge gage well node samplingpoint point punto ponto poste standort
+        ort place entity
+        """,
+    )
+)
+SURE_STATION = STATION.index("locations")  # the words after it could be names of stations, too
+IDENTIFIER = _set("""
+    id code codigo cod codice kod no nr num number nummer index abbr key wmo eoi 编号 编码 コード
+    코드
+""")
+NAME = _set("name nombre nome nom naam namn nazwa label 名称 名稱 名 명")
+VARIABLE = _set("""
+    variable variables var parameter parameters param parametro parametre pollutant pollutants
+    polluant contaminante contaminant poluente inquinante magnitud schadstoff komponente component
+    species measurand quantity metric observedproperty
+""")
+VALUE = _set("""
+    value values val valor valore valeur wert messwert waarde reading readings measurement result
+    concentration concentracion conc observation obs samplemeasurement lectura medida значение 值
+""")
+UNIT = _set("""
+    unit units uom unidad unidades unidade unita unitats unite einheit eenheid jednostka 单位 単位
+    unitname unitofmeasure unitsofmeasure unitofmeasurement measurementunit unitedemesure
+    unidadmedida unidaddemedida unidadedemedida unitadimisura masseinheit
+""")
+FLAG = _set("flag flags status qc qa qartod quality estado calidad qualite qualitat qualifier")
+VALIDITY = _set("valid validity isvalid valido validez validacion validado validite gultig")
+LATITUDE = _set("lat latitude latitud latitudine breite breitengrad широта 纬度")
+LONGITUDE = _set("lon long lng longitude longitud longitudine lange langengrad долгота 经度")
+COUNTER = _set("no n nr num row index record recno rn id fid objectid unnamed0")
+BESIDES = _set("""
+    altitude altitud elevation elev callsign year month day hour minute weekday dayofweek dayweek
+    ano mes dia hora jahr monat timezone utcoffset comment comments note notes remarks
+""")
+SUMMARY = _set(
+    "total totals totales sum suma subtotal average avg mean promedio media summe gesamt"
+)
+STATISTIC = SUMMARY | _set("min max std sd stddev count hourly raw smp tot")
+MEASURE = _set("""
+    temperature temperatura temperatur temp humidity humedad umidade rh hr pressure presion pressao
+    pres wind windspeed viento vento ws wd rain rainfall precipitation precipitacion precip prcp
+    level nivel stage depth discharge turbidity conductivity salinity ph oxygen noise battery
+    voltage radiation nox nh3 co2 pm1 benzene dewpoint load power waterlevel sigma lufttemperatur
+""")
+
+_MONTHS = """
+    january february march april may june july august september october november december
+    enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre
+    janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro
+    janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre
+    januar februar marz april mai juni juli august september oktober november dezember
+    gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+    januari februari maart april mei juni juli augustus september oktober november december
+"""
+MONTHS = {"mrz": 3, "mrt": 3} | {
+    spelling: index % 12 + 1
+    for index, month in enumerate(_MONTHS.split())
+    for spelling in (month, month[:4], month[:3])
+    if spelling != "jui"
+}
+
+_MARKUP = re.compile(r"</?su[bp]>", re.IGNORECASE)
+_BRACKET = re.compile(r"[(\[{]([^(\[{)\]}]*)[)\]}]")
+_LONGEST = 200  # of a name; the rest of a longer cell is not looked at
+
+
+@lru_cache(maxsize=1 << 16)
+def words_of(label: str) -> tuple[str, ...]:
+    """The folded words of a label.
+
+    >>> words_of("dateTimeUTC"), words_of("Código (WMO):")
+    (('date', 'time', 'utc'), ('codigo', 'wmo'))
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:_LONGEST])
+    return tuple(filter(None, map(folded, re.split(r"[\s_\-/:;,()\[\]]+|\.(?!\d)", spaced))))
+
+
+@lru_cache(maxsize=1 << 16)
+def bare(label: str) -> str:
+    """A label folded, without its markup and whatever it has in brackets."""
+    return folded(_BRACKET.sub("", _BRACKET.sub("", _MARKUP.sub("", label[:_LONGEST]))))
+
+
+def names_time(label: str) -> bool:
+    plain = bare(label)
+    if plain.endswith("timezone") and "date" not in plain:
+        return False
+    return (
+        plain in STAMP
+        or plain in CLOCK
+        or any(plain in PARTS[part] for part in ("year", "day"))
+        or plain.startswith(("datetime", "timestamp"))
+        or plain.endswith(_STAMP_ENDINGS)
+        or bool(re.match(r"(yy|yyyy|aaaa|jjjj)mm(dd|jj|tt)", plain))
+        or any(word in _STAMP_WORDS for word in time_words(label)[:4])
+    )
+
+
+_STAMP_WORDS = _set("time date datetime timestamp fecha datum hora epoch unix")
+_STAMP_ENDINGS = tuple(_set("일시 日時 日付 日期"))
+
+
+@lru_cache(maxsize=1 << 16)
+def time_words(label: str) -> tuple[str, ...]:
+    """The words of a label, with a start or an end that is written into one set apart.
+
+    >>> time_words("endtime_utc"), time_words("DATETIMESTART")
+    (('end', 'time', 'utc'), ('datetime', 'start'))
+    """
+
+    def apart(word: str) -> tuple[str, ...]:
+        cuts = ((word[:cut], word[cut:]) for cut in range(3, len(word) - 2))
+        fitting = (c for c in cuts if not _EDGES.isdisjoint(c) and STAMP.issuperset({*c} - _EDGES))
+        return next(fitting, (word,))
+
+    return tuple(part for word in words_of(label) for part in apart(word))
+
+
+_EDGES = START | END
+
+
+def station_rank(label: str) -> tuple[int, int] | None:
+    """How surely a label announces stations: the lower the surer, codes before names."""
+    plain = bare(label)
+    for rank, word in enumerate(STATION):
+        if word in plain:
+            rest = re.sub("^(de|da|la|of)|(de|da|la)$", "", plain.replace(word, "", 1))
+            whole = plain.replace(word, "", 1)
+            for kind, fitting in enumerate(({""}, IDENTIFIER, NAME)):
+                if whole in fitting or (kind and rest in fitting):
+                    return rank, kind
+    said = words_of(label)[-2:]  # as in "Bureau of Meteorology station number"
+    if len(said) == 2 and said[0] == "station" and said[1] in IDENTIFIER:
+        return len(STATION), 1
+    return None
+
+
+@lru_cache(maxsize=1 << 16)
+def split_units(label: str) -> tuple[str, str | None]:
+    """A label's name and units.
+
+    >>> split_units("DMA 1 (L/s)"), split_units("pm25_ug/m3"), split_units("Gama (Ponte Alta)")
+    (('DMA 1', 'L/s'), ('pm25', 'ug/m3'), ('Gama (Ponte Alta)', None))
+    """
+    if len(label) > _LONGEST:
+        return label, None
+    for found in reversed(list(_BRACKET.finditer(label))):
+        units = found[1].strip()
+        # One that is unknown must still be reported, or its values would go unconverted.
+        if looks_like_units(units) or re.fullmatch(r"[^\W\d]{1,4}\d?/[^\W\d]{1,4}\d?", units):
+            name = f"{label[: found.start()].strip()} {label[found.end() :].strip()}".strip()
+            return (name, units) if name else (label, None)
+    for gap in re.finditer(r"[\s_,]+(?:in |en |/ )?", label):
+        units = label[gap.end() :]
+        if gap.start() and re.search(r"[/%°]|^pp[mb]|^[uµμm]g", units) and looks_like_units(units):
+            return label[: gap.start()], units
+    return label, None
+
+
+def looks_like_units(text: str) -> bool:
+    return 0 < len(text) < 40 and not text.isdigit() and is_unit(text)
+
+
+@lru_cache(maxsize=1 << 16)
+def spellings_of(label: str) -> tuple[str, ...]:
+    """The folded names that a label may stand for, the most literal first.
+
+    >>> spellings_of("PM2.5_Avg (µg/m³)")[1:]
+    ('pm25avg', 'pm25')
+    """
+    name = _MARKUP.sub("", split_units(label)[0])
+    fillers = VALUE | {"avg", "average", "mean", "hourly", "mass", "promedio", "media"}
+    core = "".join(word for word in words_of(_BRACKET.sub("", name)) if word not in fillers)
+    return tuple(dict.fromkeys(filter(None, [folded(label), folded(name), bare(name), core])))
+
+
+@cache
+def usual_spellings() -> frozenset[str]:
+    """Of the variables of all the presets."""
+    return frozenset(
+        folded(spelling)
+        for preset in PRESETS
+        for name, about in read_preset(preset).get("variables", {}).items()
+        for spelling in (name, *about.get("spellings", ()))
+    )
+
+
+def is_variable(label: str, known: Collection[str]) -> bool:
+    return any(spelling in known for spelling in spellings_of(label))
+
+
+def is_measure(label: str, known: Collection[str]) -> bool:
+    """Whether a label names something measured rather than a place."""
+    return (
+        is_variable(label, known) or bare(label) in VALUE or not MEASURE.isdisjoint(words_of(label))
+    )

@@ -1,0 +1,98 @@
+"""Reading one file of any kind. A named dialect is for a true standard; all else is a table."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from fdcore.errors import InputError
+
+from .contents import Contents, NotReadings, Unfinished, UnknownDateOrder
+from .decode.unpack import bytes_of, members
+from .layout.parse import Request, read_tables
+from .standards.ndbc import is_ndbc, ndbc_contents
+
+FRESH_SECONDS = 300  # for so long after it has changed, a file may be only half written
+_NETCDF = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
+Item = TypeVar("Item")
+
+
+def read_file(path: Path, request: Request) -> Contents:
+    return read_bytes(bytes_of(path), str(path.absolute()), request)
+
+
+def read_bytes(data: bytes, name: str, request: Request) -> Contents:
+    """Of the files in an archive, those that are not readings are left out with a warning."""
+    whole, problems = Contents(), []
+    results = _sharing_date_order(members(data, name), lambda m, r: _one(m[1], m[0], r), request)
+    for _, result in results:
+        if isinstance(result, NotReadings | Unfinished):
+            problems.append(result)
+        elif isinstance(result, InputError):
+            raise result
+        else:
+            whole.add(result)
+    if not whole.variables:
+        raise problems[0] if problems else Unfinished(f"{name} has no readings")
+    whole.warnings += [f"{problem}. It was left out" for problem in problems]
+    whole.warnings = list(dict.fromkeys(whole.warnings))
+    return whole
+
+
+def read_files(
+    paths: Iterable[Path], request: Request, date_order: str | None = None
+) -> Iterator[tuple[Path, Contents | InputError]]:
+    """Each file's contents, or what is wrong with it. ``date_order`` is that of earlier files."""
+
+    def read(path: Path, request: Request) -> Contents:
+        return read_file(path, replace(request, fresh=request.fresh and is_fresh(path)))
+
+    return _sharing_date_order(paths, read, request, date_order)
+
+
+def is_fresh(path: Path) -> bool:
+    try:
+        return time.time() - path.stat().st_mtime < FRESH_SECONDS
+    except OSError:
+        return False
+
+
+def _sharing_date_order(
+    items: Iterable[Item],
+    read: Callable[[Item, Request], Contents],
+    request: Request,
+    order: str | None = None,
+) -> Iterator[tuple[Item, Contents | InputError]]:
+    """A file that cannot tell its day from its month takes the order that its siblings show."""
+
+    def attempt(item: Item, order: str | None = None) -> Contents | InputError:
+        given = request.given.model_copy(update={"date_order": order}) if order else request.given
+        try:
+            return read(item, replace(request, given=given))
+        except InputError as problem:
+            return problem.with_traceback(None)
+
+    orders, waiting = {order} - {None}, list[tuple[Item, InputError]]()
+    for item in items:
+        result = attempt(item)
+        if isinstance(result, Contents) and "date_order" in result.guesses:
+            orders.add(result.guesses["date_order"])
+        if isinstance(result, UnknownDateOrder):
+            waiting.append((item, result))
+        if len(orders) == 1:  # at once, so that files are still taken oldest first
+            yield from ((held, attempt(held, *orders)) for held, _ in waiting)
+            waiting = []
+        if not isinstance(result, UnknownDateOrder):
+            yield item, result
+    yield from waiting
+
+
+def _one(data: bytes, name: str, request: Request) -> Contents:
+    if data.startswith(_NETCDF):
+        from .standards.cf import cf_contents  # brings in netCDF4 and xarray
+
+        return cf_contents(data, name, request)
+    if is_ndbc(data):
+        return ndbc_contents(data, name, request)
+    return read_tables(data, name, request)

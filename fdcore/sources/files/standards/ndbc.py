@@ -1,0 +1,100 @@
+"""The text files of NOAA's National Data Buoy Center, in every era of their header."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from fdcore.errors import InputError
+from fdcore.settings.files import FileFormat
+from fdcore.sources.files.contents import Contents
+from fdcore.sources.files.decode.delimited import delimited_table
+from fdcore.sources.files.decode.unpack import members
+from fdcore.sources.files.layout.header import Header
+from fdcore.sources.files.layout.parse import Request, read_under
+from fdcore.sources.files.layout.titles import file_stem
+from fdcore.sources.files.ordering import subset
+
+_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*#?(?:STN +LAT +LON +)?YY(?:YY)? +MM +DD +hh\b")
+_TIME = {"YY": "year", "YYYY": "year", "MM": "month", "DD": "day", "hh": "hour", "mm": "minute"}
+_RENAMED = {"WD": "WDIR", "BAR": "PRES", "STN": "station"} | _TIME
+# Each column has its own code for a gap: a direction of 99 and a pressure of 999.0 are real.
+_COLUMNS = {
+    "WDIR": ("degree", 999),
+    "WSPD": ("m s-1", 99),
+    "GST": ("m s-1", 99),
+    "WVHT": ("m", 99),
+    "DPD": ("s", 99),
+    "APD": ("s", 99),
+    "MWD": ("degree", 999),
+    "PRES": ("hPa", 9999),
+    "PTDY": ("hPa", 99),
+    "ATMP": ("degC", 999),
+    "WTMP": ("degC", 999),
+    "DEWP": ("degC", 999),
+    "VIS": ("nmi", 99),
+    "TIDE": ("ft", 99),
+}
+
+
+def is_ndbc(data: bytes) -> bool:
+    return bool(_HEADER.match(data[:200]))
+
+
+def read_ndbc(data: bytes, name: str, station: str | None = None) -> Contents:
+    """A reply of the service, gzipped or plain. A line without an end is cut off."""
+    name, data = next(members(data, name), (name, b""))
+    if not is_ndbc(data):
+        raise InputError(f"{name} is not NDBC text: it begins {data[:60]!r}")
+    whole, _, rest = data.rpartition(b"\n")
+    found = ndbc_contents((whole or rest) + b"\n", name, Request(FileFormat(station_name=station)))
+    if whole and rest.strip():
+        found.warnings.append(f"{name} stops inside a line, which was left out")
+    return found
+
+
+def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
+    table = delimited_table(data.decode("ascii", "ignore").lstrip().encode(), name, " ")
+    head = table.rows(0, 60)
+    labels = [label.lstrip("#") for label in head[0]]
+    names = [_RENAMED.get(label, label) for label in labels]
+    start = 2 if len(head) > 1 and head[1][0].startswith("#") else 1
+    stated = head[1] if start == 2 else [""] * len(names)
+    units = [_COLUMNS[n][0] if n in _COLUMNS else u for n, u in zip(names, stated, strict=True)]
+    sample = [list(filter(None, cells)) for cells in zip(*head[start:], strict=True)]
+    if not any(sample):
+        return Contents()
+    header = Header(
+        [label if label in ("WD", "BAR") else n for label, n in zip(labels, names, strict=True)],
+        table.part(start),
+        sample,
+        titles=[["station", _station(name)]],
+        extras={"units": units},
+        width=sum(map(bool, names)),
+        names_variables=True,
+    )
+
+    def wanted(label: str, synonym: str | None) -> bool:
+        return request.wanted(label, _RENAMED.get(label))
+
+    settled = {"time": [n for n in names if n in _TIME.values()], "timezone": "UTC", "missing": ()}
+    given = request.given.model_copy(update=settled | {"layout": "long"})
+    found = read_under(header, name, replace(request, given=given, wanted=wanted))
+    for index, series in enumerate(found.series):
+        column = _RENAMED.get(series.variable, series.variable)
+        codes = [_COLUMNS[column][1]] if column in _COLUMNS else [999, 9999]
+        series = subset(series, ~np.isin(series.value, [*codes, *(request.given.missing or ())]))
+        found.series[index] = replace(series, synonym=_RENAMED.get(series.variable))
+    found.guesses = {}  # the standard leaves nothing to guess
+    return found
+
+
+def _station(name: str) -> str:
+    """The identifier in a file's name.
+
+    >>> _station("46035h1998.txt.gz"), _station("historical_tplm2h2020.txt")
+    ('46035', 'TPLM2')
+    """
+    stem = file_stem(name)
+    found = re.findall(r"(?<![^\W_])(\d{2}\w{3}|[a-z]{4}\d)(?:[a-z\d]\d{4})?(?![^\W_])", stem, re.I)
+    return found[0].upper() if found else stem

@@ -1,0 +1,1 @@
+"""Which stations a network has, what they are called and where they are."""

@@ -1,0 +1,198 @@
+"""Which stations a network has, under which names, and where they are."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from fdcore.errors import InputError, some_of, unknown
+from fdcore.settings import Network
+from fdcore.sources.batch import EVERYWHERE
+
+from .listing import StationList, loose_key, read_station_list
+from .names import name_key
+
+MOST_STATIONS = 20_000
+_PLACE = ["lat", "lon"]
+
+
+@dataclass(frozen=True)
+class Roster:
+    places: pd.DataFrame  # lat and lon, NaN where unknown, by the station's published name
+    published: dict[str, str]  # from a name as the sources spell it; it may be outside the network
+    sums: dict[str, dict[str, float]]  # the derived stations that can be made, parts first
+    warnings: list[str]
+    unmade: list[str]  # why each of the other derived stations cannot
+
+
+def roster(
+    network: Network,
+    heard: Sequence[str],
+    places: Mapping[str, Sequence[float]],
+    visitors: Iterable[str] = (),
+    namesakes: Collection[str] = (),
+) -> Roster:
+    """The listed stations, those ``heard`` from, and the derived ones.
+
+    ``places`` are those that the sources gave; the network's own list wins over them. ``visitors``
+    may have only covariates. ``namesakes`` are different stations, however alike their names.
+    """
+    settings, spellings = network.stations, list(dict.fromkeys([*heard, *visitors]))
+    listed = StationList(pd.DataFrame(columns=_PLACE, dtype=float))
+    if settings is not None:
+        known_as = [settings.aliases.get(name, name) for name in heard]
+        listed = read_station_list(settings, known_as, network.timezone)
+    published = _published_names(network, listed, spellings, namesakes)
+    if EVERYWHERE in heard:
+        published[EVERYWHERE] = network.name
+    measured = {published[name] for name in heard}
+    for name in measured & listed.doubts.keys():
+        raise InputError(listed.doubts[name])
+
+    use = settings.use if settings else "all"
+    kept = {*measured, *network.derived} if use == "measured" else set(listed.places.index)
+    kept -= listed.doubts.keys()
+    unlisted = sorted(measured - set(listed.places.index))
+    names = [name for name in listed.places.index if name in kept]
+    names += [] if use == "listed" else unlisted
+    if len(names) > MOST_STATIONS:
+        raise InputError(
+            f"the network has {len(names):,} stations, and fdcast takes up to {MOST_STATIONS:,}; "
+            'split it, or set use = "measured" under [stations]'
+        )
+    table = listed.places.reindex(names).fillna(_from_sources(places, published))
+    sums, unmade = _sums(network, table, published, measured)
+    for name, weights in sums.items():
+        if name not in table.index or table.loc[name].isna().any():
+            table.loc[name] = _middle(table.loc[list(weights)], list(weights.values()))
+
+    warnings = _spelling_warnings(published, listed)
+    if settings is not None and use != "listed":
+        silent = [name for name in listed.places.index if name not in measured]
+        silent = [name for name in silent if name not in sums]
+        if use == "all" and len(silent) > max(50, 5 * len(measured)):
+            warnings.append(
+                f"{len(silent):,} stations in {settings.path} have no readings, and are forecast "
+                f'from the {len(measured):,} that do; use = "measured" under [stations] omits them'
+            )
+        warnings += _list_warnings(table, unlisted, silent, str(settings.path))
+    if use != "measured" and listed.doubts:
+        first, *more = listed.doubts
+        likewise = f", and so are {some_of(more)}" if more else ""
+        warnings.append(f"{listed.doubts[first]}; it is left out{likewise}")
+    return Roster(table, published, sums, warnings + unmade, unmade)
+
+
+def _finder(
+    names: Mapping[str, str], keys: Sequence[Callable[[str], str]]
+) -> Callable[[str], str | None]:
+    """Looks a spelling up in ``names`` by each key in turn. A key that fits two fits none."""
+    tables: list[dict[str, set[str]]] = [{} for _ in keys]
+    for key, table in zip(keys, tables, strict=True):
+        for spelling, name in names.items():
+            table.setdefault(key(spelling), set()).add(name)
+
+    def find(spelling: str) -> str | None:
+        fits = (table.get(key(spelling), ()) for key, table in zip(keys, tables, strict=True))
+        return next((next(iter(found)) for found in fits if len(found) == 1), None)
+
+    return find
+
+
+def _published_names(
+    network: Network, listed: StationList, spellings: list[str], namesakes: Collection[str]
+) -> dict[str, str]:
+    """The list's spelling, or else the first that was heard."""
+    alias_of = _finder(network.stations.aliases if network.stations else {}, (str, name_key))
+    own = {name: name for name in listed.places.index}
+    names = listed.other_names | own
+    exactly, closely = _finder(names, (str,)), _finder(names, (str, name_key))
+    loosely = _finder(own, (loose_key,))
+    # "007" is the list's "7", unless a "7" reports too.
+    rivals = Counter(map(loose_key, set(map(name_key, spellings))))
+    first_heard: dict[str, str] = {}
+    published = {}
+    for spelling in spellings:
+        name = alias_of(spelling) or spelling
+        if spelling in namesakes:
+            published[spelling] = exactly(name) or name
+        else:
+            found = closely(name) or (loosely(name) if rivals[loose_key(name)] <= 1 else None)
+            published[spelling] = found or first_heard.setdefault(name_key(name), name)
+    return published
+
+
+def _from_sources(places: Mapping[str, Sequence[float]], published: dict[str, str]) -> pd.DataFrame:
+    sane = {
+        published[name]: (lat, lon - 360 * (lon > 180))
+        for name, (lat, lon) in places.items()
+        if name in published and abs(lat) <= 90 and -180 <= lon <= 360 and (lat or lon)
+    }
+    return pd.DataFrame(list(sane.values()), pd.Index(sane, dtype=str), _PLACE, dtype=float)
+
+
+def _sums(
+    network: Network, table: pd.DataFrame, published: dict[str, str], measured: set[str]
+) -> tuple[dict[str, dict[str, float]], list[str]]:
+    sums: dict[str, dict[str, float]] = {}
+    unmade = []
+    usable = measured & set(table.index)
+    spellings = {spelling: name for spelling, name in published.items() if name in usable}
+    for name, weights in network.derived.items():
+        parts = spellings | {known: known for known in sorted({*usable, *sums})}
+        find = _finder(parts, (str, name_key))
+        if name in measured:
+            unmade.append(f"[derived] {name}: a station with readings has that name; use another")
+        elif missing := [part for part in weights if find(part) is None]:
+            unmade.append(
+                f"[derived] {name}: no readings of {unknown('station', missing[0], parts)}"
+            )
+        else:
+            sums[name] = {}
+            for part, weight in weights.items():
+                if weight and (found := find(part)) is not None:
+                    sums[name][found] = sums[name].get(found, 0) + weight
+    return sums, unmade
+
+
+def _middle(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:
+    """Of the parts that have a place. Longitudes are averaged on the circle, for 180°."""
+    shares = np.abs(weights) * parts["lat"].notna().to_numpy()
+    if not shares.any():
+        return np.nan, np.nan
+    lat, lon = parts.fillna(0).to_numpy().T
+    return shares @ lat / shares.sum(), np.angle(shares @ np.exp(1j * np.radians(lon)), deg=True)
+
+
+def _spelling_warnings(published: dict[str, str], listed: StationList) -> list[str]:
+    """Joining two spellings is a guess, unless the list has the station."""
+    joined = [
+        f"{spelling!r} as {name!r}"
+        for spelling, name in published.items()
+        if spelling != name and name in published and name not in listed.places.index
+    ]
+    return [f"some station names are read as others: {some_of(joined)}"] if joined else []
+
+
+def _list_warnings(
+    table: pd.DataFrame, unlisted: list[str], silent: list[str], path: str
+) -> list[str]:
+    placeless = set(table.index[table["lat"].isna()])
+    warnings = []
+    if unmatched := [name for name in unlisted if name in placeless]:
+        by_key = {name_key(name): name for name in silent}
+        for number, name in enumerate(unmatched[:20]):
+            nearest = get_close_matches(name_key(name), by_key, n=1)
+            unmatched[number] += f" (is it {by_key[nearest[0]]}?)" if nearest else ""
+        warnings.append(
+            f"{path} does not list {some_of(unmatched)}: without a place, a station is forecast "
+            "but not mapped. Add it, or give its listed name under [stations.aliases]"
+        )
+        if silent:
+            warnings.append(f"{path} lists stations that have no readings: {some_of(silent)}")
+    if blank := sorted(placeless - set(unlisted)):
+        warnings.append(f"{path} gives no place for {some_of(blank)}")
+    return warnings

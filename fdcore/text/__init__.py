@@ -1,0 +1,1 @@
+"""Wording: times, amounts and sentences in each language."""

@@ -1,0 +1,92 @@
+"""One network's way of speaking: its language and its clocks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fdcore.target import Threshold
+
+from . import formats as words
+from .i18n import Language, say, translated
+
+
+@dataclass(frozen=True)
+class Formatter:
+    """``words`` with the language and zone filled in. Call it to translate a text.
+
+    >>> say = Formatter("es", "America/Bogota")
+    >>> say("above {level}", level=say.amount(2.5, "m")), say.local("2024-08-07T03:00Z")
+    ('por encima de 2,5 m', 'mar 6 ago 22:00')
+    """
+
+    language: Language
+    zone: str
+    simulated: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)  # display names, by variable
+    folder: Path | None = None  # the config's: paths are shown from there
+
+    def __call__(self, text: str, /, **values: Any) -> str:
+        return say(text, self.language, **values)
+
+    def name(self, name: str) -> str:
+        """A label that comes from data, such as a preset's name for a variable."""
+        return translated(name, self.language, "names")
+
+    def label(self, variable: str) -> str:
+        """A variable's display name."""
+        return self.name(self.labels.get(variable, variable))
+
+    def local(self, time: Any, year: bool = False) -> str:
+        return words.local_text(
+            pd.Timestamp(time).tz_localize(None), self.zone, year, self.language
+        )
+
+    def date(self, date: Any, form: str = "{day} {mon} {year}") -> str:
+        """Of a date or time that is local already."""
+        return words.date_text(pd.Timestamp(date), form, self.language)
+
+    def span(self, span: pd.Timedelta) -> str:
+        return words.span_text(span, self.language)
+
+    def number(self, value: float) -> str:
+        return words.number_text(value, self.language)
+
+    def figures(self, value: float, form: str = ",.10g") -> str:
+        return words.figures_text(value, form, self.language)
+
+    def amount(self, value: float, units: str | None) -> str:
+        return words.amount_text(value, units, self.language)
+
+    def chance(self, probability: float) -> str:
+        return words.chance_text(probability, self.language)
+
+    def percent(self, share: float) -> str:
+        """Only all is 100 %, and only none is 0 %."""
+        if not math.isfinite(share):
+            return "–"
+        if 0 < share < 0.01 or 0.99 < share < 1:
+            return f"{self.figures(min(max(100 * share, 0.1), 99.9), '.1f')} %"
+        return f"{self.figures(round(100 * share), ',')} %"
+
+    def counted(self, count: int, noun: str) -> str:
+        return words.count_text(count, noun, self.language)
+
+    def threshold(self, threshold: Threshold, step: pd.Timedelta, units: str | None) -> str:
+        return words.threshold_text(threshold, step, units, self.language)
+
+    def station(self, name: str) -> str:
+        """In a sentence, where "highest at 57" would read as a value."""
+        return name if any(map(str.isalpha, name)) else self("station {name}", name=name)
+
+    def stations(self, names: Sequence[str], total: int) -> str:
+        """A few by name, and more by number."""
+        if len(names) <= 3:
+            return words.names_text([self.station(name) for name in names], language=self.language)
+        everyone = self.counted(total, "station")
+        if len(names) == total:
+            return self("all {stations}", stations=everyone)
+        return self("{count} of {all}", count=self.figures(len(names)), all=everyone)

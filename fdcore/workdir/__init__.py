@@ -1,0 +1,1 @@
+"""A network's folder on disk: its runs, locks and fitted models."""

@@ -1,0 +1,44 @@
+"""Study files of readings, and write a commented config for them."""
+
+import argparse
+from pathlib import Path
+
+from fdflows.file_options import add_file_options, file_format
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="files, or a folder")
+    parser.add_argument(
+        "--preset",
+        required=True,
+        metavar="P",
+        help="air-quality, waves, solar, water-flow or generic",
+    )
+    parser.add_argument(
+        "--stations", type=Path, metavar="F", help="a table or point layer of the stations' places"
+    )
+    add_file_options(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("network.toml"),
+        metavar="CONFIG",
+        help="the config to write (default: network.toml)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from fdflows.cli.onboarding import write_config
+
+    given = file_format(arguments.set)
+    print(
+        write_config(
+            arguments.files,
+            arguments.preset,
+            arguments.stations,
+            arguments.timezone,
+            given,
+            arguments.output,
+        )
+    )

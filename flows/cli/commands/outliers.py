@@ -1,0 +1,37 @@
+"""Find each station's unusual days, and print them as CSV."""
+
+import argparse
+
+from fdflows.analysis_command import add_output, findings_of
+from fdflows.arguments import add_network
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_network(parser)
+    parser.add_argument(
+        "--method",
+        default="vote",
+        metavar="M",
+        help="boxplot, lrt, depth_trim, depth_weighted, robust_fpca or archetypes "
+        "(default: vote, of all six)",
+    )
+    parser.add_argument(
+        "--window",
+        metavar="HH:MM-HH:MM",
+        help="the local hours to compare, such as 00:00-06:00 (default: the whole day)",
+    )
+    parser.add_argument(
+        "--variable", metavar="V", help="what to judge (default: the first that is forecast)"
+    )
+    add_output(
+        parser,
+        "F.csv",
+        "a copy of the CSV, with F.html beside it (default: outliers/V.csv in the workdir)",
+        required=False,
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from fdflows.jobs.outliers import run_outliers
+
+    print(findings_of(run_outliers, arguments, "method", "window", "variable"), end="")

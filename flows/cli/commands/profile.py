@@ -1,0 +1,28 @@
+"""Predict next month's mean day curve, with 95 and 99 per cent bands."""
+
+import argparse
+
+from fdflows.analysis_command import add_output, findings_of
+from fdflows.arguments import add_network
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_network(parser)
+    parser.add_argument(
+        "--at",
+        metavar="T",
+        help="use readings up to T, and predict the month after T's (default: the newest reading)",
+    )
+    parser.add_argument(
+        "--method",
+        default="seasonal",
+        metavar="M",
+        help="seasonal (the default), or paper: the published curve and its far too narrow bands",
+    )
+    add_output(parser, "F.nc", "the profile as NetCDF, with F.html beside it")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from fdflows.jobs.profile import run_profile
+
+    print(findings_of(run_profile, arguments, "at", "method"))

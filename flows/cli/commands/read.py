@@ -1,0 +1,53 @@
+"""Show how one file is understood, as CSV on standard output."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+from fdcore.errors import InputError
+from fdflows.file_options import add_file_options, file_format, toml_value, with_hint
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="text, a workbook, JSON, Parquet or NetCDF"
+    )
+    add_file_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from fdcore.products.csv import write_csv
+    from fdcore.settings.fields import check_zone
+    from fdcore.sources.files.contents import BAD
+    from fdcore.sources.files.layout.parse import Request
+    from fdcore.sources.files.matching import in_pieces, with_stamps
+    from fdcore.sources.files.ordering import subset
+    from fdcore.sources.files.read import read_file
+
+    given, zone = file_format(arguments.set), check_zone(arguments.timezone or "UTC")
+    try:
+        contents = read_file(arguments.file, Request(given, zone))
+    except InputError as problem:
+        raise with_hint(problem) from None
+    guesses = [
+        f"{key} = {toml_value(value)}"
+        for key, value in contents.guesses.items()
+        if getattr(given, key) is None
+    ]
+    if guesses:
+        log.info("Read as: %s", ", ".join(guesses))
+    for warning in contents.warnings:
+        log.warning("%s", warning)
+    if not any((series.flag != BAD).any() for series in contents.series):
+        log.warning("%s has times but no valid reading; check what it was read as", arguments.file)
+    ended = (
+        with_stamps(s, given, pd.Timedelta(hours=1), given.timezone or zone)
+        for s in contents.series
+    )
+    valid = (subset(series, series.flag != BAD) for series in ended)
+    write_csv(in_pieces(valid), ["station", "time", "variable", "value"], sys.stdout)

@@ -1,0 +1,21 @@
+"""Raise leaks and other events, judging each reading from its past alone."""
+
+import argparse
+
+from fdflows.analysis_command import add_output, findings_of
+from fdflows.arguments import add_network
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_network(parser)
+    replay = parser.add_argument_group("a replay, which keeps no state and sends no alert")
+    replay.add_argument("--start", metavar="T", help="list the events raised from this time on")
+    replay.add_argument("--end", metavar="T", help="judge the readings up to this time")
+    replay.add_argument("--method", metavar="M", help="steps or night_boxplot")
+    add_output(parser, "F.json", "the events; F.html is their page")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from fdflows.jobs.watch import run_watch
+
+    print(findings_of(run_watch, arguments, "start", "end", "method"))

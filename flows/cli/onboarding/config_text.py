@@ -1,0 +1,112 @@
+"""A proposal as a commented ``network.toml``."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from fdcore.text.formats import format_duration
+from fdflows.file_options import toml_value
+
+from .choices import Choice
+from .proposal import Proposal, Source
+
+_LAYOUTS = {
+    "long": "a column for each variable, or one that names it",
+    "wide": "a column for each station",
+    "hours": "a row for each day, a column for each hour",
+}
+_NOTES = {
+    "variable": "what the values are",
+    "date_order": "day, month and year, as the files show them",
+    "timezone": "of the files' times",
+    "missing": "codes taken for gaps, beside -999 and -9999",
+    "invalid": "marks of readings that are not valid",
+}
+_MOST_UNUSED = 30
+
+
+def config_text(proposal: Proposal, folder: Path) -> str:
+    """``folder`` is where the config will lie."""
+    lines = [
+        "# Written by `fdcast init`. Paths are relative to this file.",
+        _line("name", proposal.name, "also the folder of the archive and the forecasts"),
+        _line("preset", proposal.preset),
+        _line("timezone", proposal.timezone, "daily cycles, the schedule, times without an offset"),
+        _line("step", format_duration(proposal.step), "finer readings are averaged"),
+        _line("horizon", format_duration(proposal.horizon), "how far ahead to forecast"),
+        _line("country", proposal.country, "public holidays; guessed from the time zone")
+        if proposal.country
+        else "# " + _line("country", "ES", "public holidays"),
+        "",
+    ]
+    if proposal.stations is not None:
+        lines += ["[stations]", _line("path", _relative(proposal.stations.resolve(), folder))]
+        use = _line("use", "measured", "leaves out those without readings")
+        lines += [use if proposal.only_measured else f"# {use}", ""]
+    else:
+        note = "station, lat, lon; wins over places in the files"
+        lines += ["# [stations]", "# " + _line("path", "stations.csv", note), ""]
+    unitless = [c for c in proposal.choices if c.role != "unused" and c.units and not c.given_units]
+    for source in proposal.sources:
+        lines += _source(source, folder, unitless)
+    unused = [choice for choice in proposal.choices if choice.role == "unused"]
+    if any(choice.role == "covariate" for choice in proposal.choices):
+        lines.append('# A covariate whose files run into the future has the role "known_ahead".')
+    for choice in proposal.choices[: len(proposal.choices) - len(unused)]:
+        lines += [*_variable(choice), ""]
+    if unused:
+        lines.append("# Also in the files. To use one, remove the # from its lines.")
+        for choice in unused[:_MOST_UNUSED]:
+            lines += [*(f"# {line}" for line in _variable(choice)), ""]
+    lines += ["# [grid]", "# " + _line("boundary", "districts.geojson", "clips the map")]
+    return "\n".join(lines) + "\n"
+
+
+def _source(source: Source, folder: Path, unitless: list[Choice]) -> list[str]:
+    lines = ["[[sources]]", _line("kind", "files"), _line("path", _relative(source.path, folder))]
+    for key, value in source.settings.items():
+        lines.append(_line(key, value, _LAYOUTS[value] if key == "layout" else _NOTES.get(key, "")))
+    if "stamp" not in source.settings:
+        lines.append("# " + _line("stamp", "start", "if a time marks the start of its interval"))
+    if "units" not in source.settings and unitless:
+        note = "if the files' own differ from those below"
+        lines.append("# " + _line("units", {unitless[0].name: unitless[0].units}, note))
+    if source.guesses:
+        lines.append("# These are worked out for each file. Remove the # to fix one.")
+        lines += ["# " + _line(key, v, _NOTES.get(key, "")) for key, v in source.guesses.items()]
+    return [*lines, ""]
+
+
+def _variable(choice: Choice) -> list[str]:
+    lines = [f"[variables.{choice.name}]"]
+    if choice.role != "forecast":
+        lines.append(_line("role", "covariate", "helps the others; remove to forecast it too"))
+    if len(choice.columns) == 1 and len({m.label for m in choice.measured}) == 1:
+        lines.append(_line("column", choice.columns[0]))
+    elif choice.columns:
+        lines.append(_line("spellings", list(dict.fromkeys(m.label for m in choice.measured))))
+    if choice.units and choice.given_units == [choice.units]:
+        lines.append(_line("units", choice.units))
+    elif choice.units and choice.given_units:
+        lines.append(
+            _line("units", choice.units, f"the files have {', '.join(choice.given_units)}")
+        )
+    elif choice.units:
+        lines.append(_line("units", choice.units, "a guess: the files do not say"))
+    if choice.role == "forecast":
+        lines.append('# thresholds = [{ name = "high", above = 100 }]')
+    return lines
+
+
+def _line(key: str, value: Any, note: str = "") -> str:
+    line = f"{key} = {toml_value(value)}"
+    note = "".join(character for character in note if character.isprintable())
+    return f"{line:<32}  # {note}" if note else line
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """Relative only when the files are near, so that the config can be moved with them."""
+    near = path.is_relative_to(folder.parent) and folder.parent != Path(folder.anchor)
+    return Path(
+        os.path.relpath(path, folder) if near or path.is_relative_to(folder) else path
+    ).as_posix()

@@ -1,0 +1,165 @@
+"""What a set of files holds. One file is in memory at a time."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdcore.errors import InputError
+from fdcore.settings.files import FileFormat
+from fdcore.sources.files.contents import BAD, Contents, NotReadings, Series, Unfinished
+from fdcore.sources.files.decode.detect import read_records
+from fdcore.sources.files.discovery import matching_files
+from fdcore.sources.files.layout import vocabulary as words
+from fdcore.sources.files.layout.parse import Request
+from fdcore.sources.files.ordering import station_runs, subset
+from fdcore.sources.files.read import read_files
+from fdflows.file_options import with_hint
+
+log = logging.getLogger(__name__)
+
+_NO_TIME = np.timedelta64(0, "s")
+_LAYERS = (".geojson", ".gpkg", ".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+@dataclass
+class Measured:
+    """One variable of some files, under the name that they give it."""
+
+    label: str
+    synonym: str | None
+    units: set[str] = field(default_factory=set)
+    counts: dict[str, int] = field(default_factory=dict)  # of valid readings, by station
+    spans: dict[str, tuple[np.datetime64, np.datetime64]] = field(default_factory=dict)
+    steps: dict[np.timedelta64, int] = field(default_factory=dict)  # how often each occurs
+    covered: np.timedelta64 = _NO_TIME  # by the readings whose pace is known
+    unpaced: int = 0  # how many others there are
+    named_after_files: bool = False
+
+    def add(self, series: Series) -> None:
+        series = subset(series, series.flag != BAD)
+        self.units |= {series.units} if series.units and len(series.time) else set()
+        self.named_after_files |= series.unnamed_station
+        gaps = [np.diff(series.time)[np.diff(series.station) == 0]]
+        for first, stop in station_runs(series):
+            name = series.stations[series.station[first]]
+            start, end = series.time[first], series.time[stop - 1]
+            earliest, latest = self.spans.get(name, (start, end))
+            if stop - first == 1:  # a file for each reading
+                gaps.append(np.array([max(start - latest, earliest - end)]))
+                self.unpaced += 1
+            else:
+                self.covered += (stop - first) * np.median(np.diff(series.time[first:stop]))
+            self.counts[name] = self.counts.get(name, 0) + stop - first
+            self.spans[name] = min(start, earliest), max(end, latest)
+        steps, counts = np.unique(np.concatenate(gaps).astype("timedelta64[s]"), return_counts=True)
+        for index in np.argsort(-counts)[:5]:
+            if steps[index] > np.timedelta64(0):
+                self.steps[steps[index]] = self.steps.get(steps[index], 0) + counts[index]
+
+
+@dataclass
+class Alike:
+    """Files that are laid out the same way, and so can be one source."""
+
+    settings: dict[str, Any]  # on which they all agree
+    paths: list[Path] = field(default_factory=list)
+    guesses: dict[str, list[Any]] = field(default_factory=dict)  # the values seen of the others
+    measured: dict[str, Measured] = field(default_factory=dict)
+    zone_is_assumed: bool = False
+
+    def add(self, path: Path, contents: Contents) -> None:
+        self.paths.append(path)
+        self.zone_is_assumed |= contents.zone_is_assumed
+        for key, value in contents.guesses.items():
+            if key not in self.settings and value not in self.guesses.setdefault(key, []):
+                self.guesses[key].append(value)
+        for series in contents.series:
+            label = series.variable
+            self.measured.setdefault(label, Measured(label, series.synonym)).add(series)
+
+
+@dataclass
+class Survey:
+    groups: list[Alike] = field(default_factory=list)
+    places: dict[str, tuple[float, float]] = field(default_factory=dict)
+    stations: Path | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | None) -> Survey:
+    """Files that are not readings are left out, and one that lists places is taken for that."""
+    found, problems = Survey(stations=stations), []
+    files = _expanded(paths, stations)
+    log.info("Reading %s file(s)", f"{len(files):,}")
+    for path, result in read_files(files, Request(given, zone)):
+        doubtful = isinstance(result, InputError) or _once_each(result)
+        if doubtful and len(files) > 1 and found.stations is None and _lists_places(path):
+            found.stations = path
+            found.warnings.append(f"{path} is taken as the list of stations, not as readings")
+        elif isinstance(result, NotReadings | Unfinished):
+            problems.append(result)
+        elif isinstance(result, InputError):
+            raise with_hint(result)
+        else:
+            layout = ("layout", "time", "station", "variable", "value")
+            settings = {key: result.guesses[key] for key in layout if key in result.guesses}
+            if not any(group.settings == settings for group in found.groups):
+                found.groups.append(Alike(settings))
+            next(group for group in found.groups if group.settings == settings).add(path, result)
+            found.places |= result.places
+            found.warnings += result.warnings
+    found.groups = [g for g in found.groups if any(m.counts for m in g.measured.values())]
+    if not found.groups:
+        raise with_hint(problems[0]) if problems else InputError("the files hold no readings")
+    found.warnings += [f"{problem}. It was left out" for problem in problems]
+    return found
+
+
+def usual_step(many: list[Measured]) -> pd.Timedelta | None:
+    """The commonest time between readings."""
+    steps = pd.DataFrame([entry for m in many for entry in m.steps.items()], columns=["step", "n"])
+    return pd.Timedelta(steps.groupby("step")["n"].sum().idxmax()) if len(steps) else None
+
+
+def _expanded(paths: list[Path], stations: Path | None) -> list[Path]:
+    files = []
+    for path in paths:
+        root, names = matching_files(path.absolute())
+        if not names:
+            raise InputError(
+                f"{path} does not exist" if not path.exists() else f"{path} has no files"
+            )
+        files += [(root / name).parent.resolve() / Path(name).name for name in sorted(names)]
+    listed = stations.resolve() if stations else None
+    return [
+        path
+        for path in dict.fromkeys(files)
+        if path != listed and path.suffix.lower() not in _LAYERS
+    ]
+
+
+def _once_each(contents: Contents) -> bool:
+    """Whether each station has one date of its own, such as the day that it opened."""
+    times = {time for series in contents.series for time in series.time[:1000].tolist()}
+    once = all(np.diff(series.station).all() for series in contents.series)
+    return (
+        once
+        and len(times) != 1
+        and not any(
+            words.is_variable(s.variable, words.usual_spellings())
+            for s in contents.series
+            if len(s.time)
+        )
+    )
+
+
+def _lists_places(path: Path) -> bool:
+    try:
+        names = set(map(words.bare, read_records(path).columns))
+    except InputError:
+        return False
+    return bool(names & words.LATITUDE and names & words.LONGITUDE)

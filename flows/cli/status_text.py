@@ -1,0 +1,105 @@
+"""A network's status as a person reads it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fdcore.settings import Network
+from fdcore.text.formats import (
+    count_text,
+    format_duration,
+    local_text,
+    number_text,
+    units_text,
+    zone_text,
+)
+from fdflows.jobs.status import LOOKS_BACK
+
+_MOST_LINES, _LEADS_SHOWN = 30, 4
+
+
+def status_text(status: dict[str, Any], network: Network) -> str:
+    return "\n".join(_lines(status, network))
+
+
+def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
+    def clock(time: Any) -> str:
+        return local_text(pd.Timestamp(time).tz_localize(None), network.timezone, year=True)
+
+    yield f"{network.name}{' (SIMULATED data)' if network.simulated else ''}: {_verdict(status)}"
+    yield f"Times are in {zone_text(status['checked'], network.timezone)}."
+    if run := status["last_run"]:
+        yield f"\nLast run: issued {clock(run['issued'])}, published {clock(run['published'])}"
+        yield from _listed([*run["summary"], *(f"warning: {text}" for text in run["warnings"])])
+    for work, failure in status["failures"].items():
+        yield f"\nThe last {work} FAILED, on {clock(failure['time'])}: {failure['cause']}"
+    if waiting := status["undelivered_alerts"]:
+        yield "\nAlerts that have not been delivered:"
+        yield from _listed(waiting)
+    for name, variable in status["variables"].items():
+        yield from _skill(name, variable, network)
+        stations = variable["stations"]
+        silent = sum(station["silent"] for station in stations.values())
+        yield f"\n{name}: newest readings ({silent:,} of {len(stations):,} stations silent)"
+        width = max(map(len, stations))
+        rows = []
+        for station in sorted(stations, key=lambda station: not stations[station]["silent"]):
+            time, age = stations[station]["newest_reading"], stations[station]["age_seconds"]
+            news = f"none in {LOOKS_BACK.days} days"
+            if time is not None:
+                news = f"{clock(time)}  {_ago(age)}{'  silent' * stations[station]['silent']}"
+            rows.append(f"{station:<{width}}  {news}")
+        yield from _listed(rows)
+
+
+def _verdict(status: dict[str, Any]) -> str:
+    if status["stale"]:
+        return f"STALE: {status['why_stale']}"
+    for name, variable in status["variables"].items():
+        stations = variable["stations"].values()
+        ages = [station["age_seconds"] for station in stations if station["newest_reading"]]
+        if ages and all(station["silent"] for station in stations):
+            return (
+                f"the forecast is on time, but ALL STATIONS ARE SILENT: the newest reading of "
+                f"{name} is from {_ago(min(ages))}"
+            )
+    return "the forecast is up to date"
+
+
+def _skill(name: str, variable: dict[str, Any], network: Network) -> Iterator[str]:
+    if not (skill := variable["skill"]):
+        yield f"\n{name}: no recent forecast has met its readings yet, so there is no skill to show"
+        return
+    units = f", in {units_text(variable['units'])}" if units_text(variable["units"]) else ""
+    yield f"\n{name}: skill of the last {count_text(skill['forecasts'], 'forecast')}{units}"
+    by_lead = skill["by_lead"]
+    leads = np.unique(np.geomspace(1, len(by_lead["count"]), _LEADS_SHOWN).round().astype(int))
+    rows = {"all": skill} | {
+        format_duration(lead * network.step): {key: by_lead[key][lead - 1] for key in by_lead}
+        for lead in leads
+    }
+    layout = "  {:<6}{:>9}{:>9}{:>9}{:>14}{:>18}"
+    yield layout.format("lead", "readings", "MAE", "CRPS", "in 90 % band", "persistence's MAE")
+    for lead, row in rows.items():
+        mae, crps, baseline = (number_text(row[key]) for key in ("mae", "crps", "persistence_mae"))
+        inside = f"{100 * row['coverage']:.0f} %" if np.isfinite(row["coverage"]) else "–"
+        yield layout.format(lead, f"{row['count']:,}", mae, crps, inside, baseline)
+
+
+def _listed(lines: list[str]) -> Iterator[str]:
+    yield from (f"  {line}" for line in lines[:_MOST_LINES])
+    if len(lines) > _MOST_LINES:
+        yield f"  and {len(lines) - _MOST_LINES:,} more; --json lists them all"
+
+
+def _ago(seconds: int) -> str:
+    """
+    >>> _ago(300), _ago(9000), _ago(10 * 86_400), _ago(-7200)
+    ('5 min ago', '2 h ago', '10 days ago', '2 h ahead of the clock')
+    """
+    size, side = abs(seconds), "ago" if seconds >= 0 else "ahead of the clock"
+    if size >= 2 * 86_400:
+        return f"{size // 86_400:,} days {side}"
+    return f"{size // 3600} h {side}" if size >= 7200 else f"{size // 60} min {side}"

@@ -1,0 +1,1 @@
+"""The work of each command and flow, as typed functions that return data."""

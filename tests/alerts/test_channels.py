@@ -1,0 +1,107 @@
+import errno
+import logging
+import random
+
+import pytest
+
+from fdcore.alerts import channels as notify
+from fdcore.alerts.channels import Audience, Notice
+from fdcore.settings.alerts import Alerts
+from tests.alerts.webhook import listening
+
+
+def notice(key, over=False):
+    return Notice(key, "leak", f"{key} raised", f"{key} cleared", over)
+
+
+@pytest.fixture
+def hooks(monkeypatch):
+    with listening() as first, listening() as second:
+        monkeypatch.setenv("FDCAST_ALERT_URLS", f"{first.url}\n {second.url}")
+        yield first, second
+
+
+@pytest.fixture
+def audience(tmp_path, hooks):
+    return Audience("town", Alerts(), tmp_path)
+
+
+def test_an_alert_is_sent_once_when_raised_and_once_when_it_clears(audience, hooks):
+    heard = []
+    for keys in ("a", "a", "ab", "b", "", "", "a"):
+        assert audience.tell("watch", [notice(key) for key in keys]) == []
+        heard.append(hooks[0].take())
+    assert heard == [["a raised"], [], ["b raised"], ["a cleared"], ["b cleared"], [], ["a raised"]]
+
+
+def test_a_failed_delivery_is_tried_again_for_that_address_alone(audience, hooks):
+    hooks[1].status = 500
+    (warning,) = audience.tell("watch", [notice("a")])
+    assert "address 2 in FDCAST_ALERT_URLS" in warning and audience.undelivered() == ["a raised"]
+    hooks[1].status = 200
+    assert audience.tell("watch", [notice("a")]) == audience.undelivered() == []
+    assert hooks[0].take() == hooks[1].take() == ["a raised"]
+
+
+def test_an_event_that_has_ended_is_told_once_however_often_it_is_passed(audience, hooks):
+    for _ in range(3):
+        audience.tell("watch", [notice("a", over=True)])
+    assert hooks[0].take() == ["a raised", "a cleared"]
+
+
+def test_through_any_outages_each_address_hears_raised_and_cleared_in_turn(audience, hooks):
+    chance = random.Random(0)
+    for _ in range(40):
+        for hook in hooks:
+            hook.status = chance.choice([200, 200, 503])
+        audience.tell("watch", [notice(key) for key in "ab" if chance.random() < 0.5])
+    for hook in hooks:
+        hook.status = 200
+    audience.tell("watch", [])
+    for heard in (hook.take() for hook in hooks):
+        for key in "ab":
+            told = [line[2:] for line in heard if line[0] == key]
+            assert len(told) > 4 and told == ["raised", "cleared"] * (len(told) // 2)
+    assert "raised" not in (audience.workdir / "state/alerts.json").read_text()
+
+
+def test_topics_and_undecided_keys_do_not_clear_each_other(audience, hooks):
+    audience.tell("watch", [notice("a"), notice("b")])
+    audience.tell("silent", [])
+    audience.tell("watch", [], undecided={"a", "never raised"})
+    assert hooks[0].take() == ["a raised", "b raised", "b cleared"]
+
+
+def test_a_muted_topic_is_not_sent(tmp_path, hooks):
+    audience = Audience("town", Alerts(mute=["failure"]), tmp_path)
+    audience.tell("failure:refit", [notice("a")])
+    audience.tell("watch", [notice("b")])
+    assert hooks[0].take() == ["b raised"]
+
+
+def test_many_alerts_share_messages_that_fit_the_channel(audience, hooks):
+    audience.tell("watch", [notice(f"{number:0200}") for number in range(300)])
+    assert 1 < len(hooks[0].messages) < 5 and len(set(hooks[0].take())) == 300
+
+
+def test_an_address_is_never_stored_logged_or_quoted(audience, hooks, monkeypatch, caplog):
+    hooks[0].status = 500
+    monkeypatch.setenv("FDCAST_ALERT_URLS", f"{hooks[0].url} nonsense://the-secret-token")
+    with caplog.at_level(logging.INFO):
+        warnings = audience.tell("watch", [notice("a")])
+    assert len(warnings) == 2 and audience.faulty_addresses() == warnings[1:]
+    ledger = (audience.workdir / "state/alerts.json").read_text()
+    assert "secret" not in f"{warnings}{caplog.text}{ledger}"
+    with pytest.raises(ValueError, match="name of the environment variable"):
+        Alerts(urls_from=hooks[0].url)
+
+
+def test_a_full_disk_does_not_make_an_alert_repeat(audience, hooks, monkeypatch):
+    def full(path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    audience.tell("watch", [])
+    monkeypatch.setattr(notify, "replacing", full)
+    for _ in range(2):
+        assert audience.tell("failure", [notice("a")]) == []
+    assert hooks[0].take() == ["a raised"]
