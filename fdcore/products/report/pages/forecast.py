@@ -69,7 +69,7 @@ def write_report(run: Run, path: Path) -> None:
     """A figure that cannot be drawn is left out, and joins the run's warnings."""
     alerts, say, areas = threshold_alerts(run), run.network.formatter(), None
     if run.network.grid.boundary is not None:
-        with expendable("The report's maps have no boundary", run.warnings):
+        with expendable(Note("text", text="The report's maps have no boundary"), run.warnings):
             areas = read_boundary(run.network.grid.boundary).geometry.to_numpy()
     sections = [_section(run, name, alerts, areas, say) for name in run.forecasts]
     sections.sort(key=lambda section: not section.alerts)
