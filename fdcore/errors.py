@@ -1,7 +1,8 @@
 """The errors that a user can act on, and the wording that they share with warnings."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from string import Formatter
 
 
 class InputError(ValueError):
@@ -10,6 +11,31 @@ class InputError(ValueError):
 
 class TooLittleData(InputError):
     """The record is too short or too empty for a method. The message says how much is needed."""
+
+
+class ArgumentError(InputError):
+    """Bad input whose message names parameters, which each caller spells in its own way.
+
+    A field of ``template`` that is given no value is a parameter. A user's text goes in as a value.
+
+    >>> error = ArgumentError("{path} is a file; choose another {workdir}", path="a{b}")
+    >>> print(error)
+    a{b} is a file; choose another `workdir`
+    >>> error.worded(lambda parameter: f"--{parameter}")
+    'a{b} is a file; choose another --workdir'
+    """
+
+    def __init__(self, template: str, /, **values: object) -> None:
+        super().__init__(template)
+        self.values = values
+        fields = (field for _, field, _, _ in Formatter().parse(template))
+        self.parameters = [field for field in fields if field and field not in values]
+
+    def worded(self, spell: Callable[[str], str]) -> str:
+        return self.args[0].format(**self.values, **{name: spell(name) for name in self.parameters})
+
+    def __str__(self) -> str:
+        return self.worded("`{}`".format)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

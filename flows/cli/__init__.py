@@ -11,7 +11,7 @@ import sys
 from types import FrameType
 from typing import Any, NoReturn
 
-from fdcore.errors import InputError
+from fdcore.errors import ArgumentError, InputError
 from fdflows.jobs.logs import showing_progress
 
 from . import commands
@@ -74,6 +74,8 @@ def _status_of(arguments: argparse.Namespace) -> int:
         return DONE
     except KeyboardInterrupt:
         return _complain("interrupted", 128 + signal.SIGINT)
+    except ArgumentError as error:
+        return _complain(error.worded(_flag), BAD_INPUT)
     except InputError as error:
         return _complain(str(error), BAD_INPUT)
     except OSError as error:
@@ -82,6 +84,10 @@ def _status_of(arguments: argparse.Namespace) -> int:
         hint = "" if arguments.verbose else "\nRun it again with --verbose to see where."
         return _complain(f"{type(error).__name__}: {error}{hint}", FAILED)
     return status
+
+
+def _flag(parameter: str) -> str:
+    return "-o" if parameter == "output" else f"--{parameter}"
 
 
 def _complain(message: str, status: int) -> int:
