@@ -5,6 +5,7 @@ deviation in the variable's units, both ``(time, station)``, with NaN where it c
 ``TooLittleData``. Only the gaps' cells are used.
 """
 
+import json
 from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fdcore.errors import InputError, some_of, unknown
+from fdcore.errors import InputError, unknown
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.transform import Transform
 from fdcore.target import Target
@@ -37,34 +39,52 @@ def filler_named(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
 def fill_gaps(
     readings: xr.Dataset, target: Target, method: str = "auto", **options: Any
 ) -> xr.Dataset:
-    """The target ``v`` with its gaps filled, ``v_sd`` and the flag ``v_filled``.
+    """Fill the gaps of one variable, with a standard deviation for each filled value.
 
-    Readings stay as they are, with ``v_sd`` 0. Filled values lie in the physical range, and are
-    exactly 0 in the dark. A station without any reading stays empty. ``attrs["notes"]`` says in
-    plain words what was used, left out or left empty. ``options`` go to the filler.
+    Filled values lie in the physical range, and are exactly 0 in the dark. A station without any
+    reading stays empty. A derived station of ``fdcore.readings.load`` is the sum of its filled
+    parts, whose errors count as independent; without all of them it is filled like any other.
+
+    Parameters
+    ----------
+    readings : Dataset on ``(time, station)``, with NaN for gaps
+    target : the variable ``v`` to fill, with its transform, range, cycles and covariates
+    method : a name in ``FILLERS``
+    **options : passed to that filler
+
+    Returns
+    -------
+    Dataset of ``v``, ``v_sd`` (0 for a reading) and the mask ``v_filled``. ``attrs["notes"]`` says
+    what was used, left out or left empty.
     """
     fill, name = filler_named(method), target.variable
     values = values_of(readings, name)
     gaps = ~np.isfinite(values)
-    live = ~gaps.all(axis=0)
+    empty, sums = gaps.all(axis=0), _sums(readings, name)
+    live = ~empty
+    live[list(sums)] = False
     dims = ("time", "station")
-    notes: list[str] = []
+    notes: list[Note] = []
     if method == "auto":
         options["notes"] = notes
 
     estimate, sd = np.full((2, *values.shape), np.nan)
     if gaps[:, live].any():
         sample = readings.assign({name: (dims, np.where(gaps, np.nan, values))}).isel(station=live)
-        guess, spread = fill(sample, target, **options)
+        median, spread = fill(sample, target, **options)
         dark = Transform.fit(sample, target).dark(sample["time"].values)
-        estimate[:, live] = np.where(dark, 0, np.clip(guess, target.lower, target.upper))
+        estimate[:, live] = np.where(dark, 0, np.clip(median, target.lower, target.upper))
         sd[:, live] = np.where(dark, 0, spread)
-    filled = gaps & np.isfinite(estimate) & np.isfinite(sd)
-    if not live.all():
-        empty = some_of(readings["station"].values[~live], most=10)
-        notes.append(f"no readings, so left empty: {empty}")
-    if unfilled := (gaps & ~filled)[:, live].sum():
-        notes.append(f"{method} could not fill {unfilled} missing values")
+    cases = [~gaps, np.isfinite(estimate) & np.isfinite(sd)]
+    values, sd = np.select(cases, [values, estimate], np.nan), np.select(cases, [0.0, sd], np.nan)
+    for column, (parts, weights) in sums.items():
+        np.copyto(values[:, column], values[:, parts] @ weights, where=gaps[:, column])
+        np.copyto(sd[:, column], np.sqrt(sd[:, parts] ** 2 @ weights**2), where=gaps[:, column])
+    filled = gaps & np.isfinite(values)
+    if (empty := empty & ~filled.any(axis=0)).any():
+        notes.append(Note("fill_no_readings", stations=readings["station"].values[empty]))
+    if unfilled := int((gaps & ~filled)[:, live].sum()):
+        notes.append(Note("fill_incomplete", method=method, count=unfilled))
 
     attrs = readings[name].attrs
     label = attrs.get("long_name", name)
@@ -72,10 +92,20 @@ def fill_gaps(
     sd_attrs |= {"units": attrs["units"]} if "units" in attrs else {}
     return xr.Dataset(
         {
-            name: (dims, np.select([filled, gaps], [estimate, np.nan], values), attrs),
-            f"{name}_sd": (dims, np.select([filled, gaps], [sd, np.nan], 0.0), sd_attrs),
+            name: (dims, values, attrs),
+            f"{name}_sd": (dims, sd, sd_attrs),
             f"{name}_filled": (dims, filled, {"long_name": f"whether {label} was filled in"}),
         },
         coords=readings.coords,
         attrs={"notes": notes},
     )
+
+
+def _sums(readings: xr.Dataset, name: str) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """By a derived station's column, its parts' columns and weights, if all are in ``readings``."""
+    sums = {}
+    for station, weights in json.loads(readings.attrs.get(f"{name}_sums", "{}")).items():
+        columns = readings.get_index("station").get_indexer([station, *weights])
+        if (columns >= 0).all():
+            sums[columns[0]] = columns[1:], np.array(list(weights.values()))
+    return sums

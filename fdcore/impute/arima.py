@@ -9,6 +9,7 @@ from scipy.signal import convolve
 
 from fdcore.compiled import compiled
 from fdcore.errors import InputError, TooLittleData
+from fdcore.notes import Note
 from fdcore.numerics import banded
 from fdcore.series.arima import Arima, as_series
 from fdcore.series.arima_lags import Factor, dense, divide
@@ -64,10 +65,7 @@ def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarra
     pi = _pi_weights(model, len(series))
     widths = np.searchsorted(gaps, gaps + len(pi)) - np.arange(len(gaps))
     if widths.sum() > _LARGEST_BAND:
-        raise InputError(
-            f"{len(gaps)} gaps are too many for a model that remembers {len(pi)} steps; "
-            "use an order with no long season, or a shorter record"
-        )
+        raise InputError(Note("fill_arima_too_many_gaps", count=len(gaps), steps=len(pi)))
     starts, dual = np.append(0, np.cumsum(widths)), convolve(pi, pi[::-1])[len(pi) - 1 :]
     band = _normal_matrix(pi, np.flatnonzero(pi), dual, gaps, len(series), starts)
     # Differences leave free what no reading pins down, such as an hour that is never read.
@@ -106,7 +104,7 @@ def _by_other_cycles(series: np.ndarray, period: int) -> np.ndarray:
     rows = np.arange(len(series))
     seen = rows[np.isfinite(series)]
     if not len(seen):
-        raise TooLittleData("there is no reading to fill the gaps from")
+        raise TooLittleData(Note("fill_arima_empty"))
     counts = np.bincount(seen % period, minlength=period)
     means = np.bincount(seen % period, series[seen], period) / np.where(counts, counts, np.nan)
     filled = np.where(np.isnan(series), means[rows % period], series)
@@ -119,7 +117,7 @@ def _pi_weights(model: Arima, steps: int) -> np.ndarray:
     differences, ar, ma = model.polynomials
     whole = convolve(dense(differences), dense(ar), method="direct")
     if len(whole) > steps:
-        raise TooLittleData(f"this model needs a series of {len(whole)} steps, not {steps}")
+        raise TooLittleData(Note("fill_arima_too_short", needed=len(whole), steps=steps))
     inverse = divide(np.ones(1), ma, steps - len(whole) + 1)
     inverse[np.abs(inverse) < _NEGLIGIBLE] = 0
     return convolve(whole, np.trim_zeros(inverse, "b"), method="direct")

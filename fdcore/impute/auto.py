@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.partition import station_groups
 from fdcore.series.transform import Z90, Transform
@@ -31,7 +32,7 @@ _LEAST_GAIN = 0.01  # that a change of the mix must bring
 Filled = tuple[np.ndarray, np.ndarray]
 
 
-def fill(readings: xr.Dataset, target: Target, notes: list[str] | None = None) -> Filled:
+def fill(readings: xr.Dataset, target: Target, notes: list[Note] | None = None) -> Filled:
     """Try the candidates on cut gaps, then fill with the mix of least absolute error.
 
     The trial also scales the standard deviation, so that its 90 % intervals would have held. A
@@ -42,13 +43,13 @@ def fill(readings: xr.Dataset, target: Target, notes: list[str] | None = None) -
     shares, widening = _trial(readings, target, notes)
     results = _run({name: {} for name in shares}, readings, target, notes)
     shares = Counter({name: shares[name] for name in results})
-    used = [f"{name} ({count / shares.total():.0%})" for name, count in shares.most_common()]
-    notes.append(f"filled by {', '.join(used) or 'linear'}")
+    used = [Note("fill_share", method=m, share=n / shares.total()) for m, n in shares.most_common()]
+    notes.append(Note("fill_mix", fillers=used or ["linear"]))
     estimate, sd = _mix(results, shares) if results else linear.fill(readings, target)
     return estimate, sd * widening
 
 
-def _trial(readings: xr.Dataset, target: Target, notes: list[str]) -> tuple[Counter[str], float]:
+def _trial(readings: xr.Dataset, target: Target, notes: list[Note]) -> tuple[Counter[str], float]:
     scale = Transform.fit(readings, target)
     values, dark = values_of(readings, target.variable), scale.dark(readings["time"].values)
     groups = station_groups(values, scale.lat, scale.lon)
@@ -58,7 +59,7 @@ def _trial(readings: xr.Dataset, target: Target, notes: list[str]) -> tuple[Coun
     rng = np.random.default_rng(target.seed)
     cut = cut_like_gaps(seen & lit, ~seen & lit, target.steps("1D"), rng)
     if cut.sum() < _LEAST_CUT:
-        notes.append("too few readings to compare the fillers")
+        notes.append(Note("fill_not_validated"))
         return Counter(["linear"]), 1.0
 
     sample = readings.isel(station=members)
@@ -81,7 +82,7 @@ def _trial(readings: xr.Dataset, target: Target, notes: list[str]) -> tuple[Coun
 
 
 def _run(
-    fillers: dict[str, dict[str, Any]], readings: xr.Dataset, target: Target, notes: list[str]
+    fillers: dict[str, dict[str, Any]], readings: xr.Dataset, target: Target, notes: list[Note]
 ) -> dict[str, Filled]:
     """What each filler gives, with the straight line wherever it cannot say."""
     line, line_sd = linear.fill(readings, target)
@@ -90,9 +91,9 @@ def _run(
         try:
             estimate, sd = resolve_name(CANDIDATES[name])(readings, target, **options)
         except TooLittleData as error:
-            notes.append(f"{name} was left out: {error}")
+            notes.append(Note("filler_left_out", method=name).because(error))
         except Exception as error:  # a filler that fails costs only its own part
-            notes.append(f"{name} failed and was left out: {type(error).__name__}: {error}")
+            notes.append(Note("filler_failed", method=name).because(error))
         else:
             said = np.isfinite(estimate) & np.isfinite(sd)
             results[name] = np.where(said, estimate, line), np.where(said, sd, line_sd)

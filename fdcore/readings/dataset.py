@@ -1,5 +1,6 @@
 """The archive as the one data shape: a dataset on ``(time, station)``, checked and flagged."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +113,8 @@ class Record:
             described = variable.model_dump(include={"units", "long_name", "standard_name"})
             readings[name] = (dims, values, {key: text for key, text in described.items() if text})
             readings[f"{name}_flag"] = (dims, flags, {"long_name": f"QARTOD flag of {name}"})
+            if variable.role == "forecast" and self.roster.sums:  # as text, which NetCDF can hold
+                readings.attrs[f"{name}_sums"] = json.dumps(self.roster.sums)
         return readings.isel(
             time=slice(first - earliest, None), station=slice(None if as_heard else len(self.own))
         ).assign_attrs(warnings=list(self.archive.warnings))

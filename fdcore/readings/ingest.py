@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.files import FilesSource
 from fdcore.settings.sources import Source
@@ -59,7 +60,7 @@ def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str,
 class _Intake:
     def __init__(self, archive: Archive, network: Network, unattended: bool) -> None:
         self.archive, self.network, self.unattended = archive, network, unattended
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.counts: Counter[str] = Counter()
         self._arrivals = Arrivals(archive.scratch)
 
@@ -80,7 +81,9 @@ class _Intake:
                     self.commit()
                     unsaved = 0
         except SourceDown as error:
-            self.warnings.append(f"the source {source.label} failed: {error}")
+            self.warnings.append(
+                Note("pull_source_failed", source=source.label, cause=error.args[0])
+            )
             report["status"] = "failed"
         if report["readings"] and isinstance(source, FilesSource):
             self._check_clock(source)
@@ -118,7 +121,7 @@ class _Intake:
     def refuse(self, problem: str) -> None:
         if not self.unattended:
             raise InputError(problem)
-        self.warnings.append(problem)
+        self.warnings.append(cause_of(InputError(problem)))
 
     def _hold(self, batch: Batch) -> int:
         self.warnings += batch.warnings
@@ -144,11 +147,8 @@ class _Intake:
         records = rows.assign(time=times)[["station", "time", "value"]].to_dict("records")
         text = json.dumps(records, ensure_ascii=False, indent=1)
         path = self.archive.keep_aside(f"{name}-{_digest(text)}.json", text)
-        self.warnings.append(
-            f"{name}: {len(rows):,} reading(s) dated far from the rest or in the future were set "
-            f"aside in {path}, the first at {records[0]['station']} on {times[0]}; check that "
-            "station's clock"
-        )
+        first = {"station": records[0]["station"], "stamp": str(times[0])}
+        self.warnings.append(Note("pull_bad_dates", name, count=len(rows), path=path, **first))
 
     def _check_clock(self, source: FilesSource) -> None:
         """Readings keep the times that they were stored with, whatever the settings say later."""
@@ -161,15 +161,14 @@ class _Intake:
         key += f" {twins.index(source) + 1}"
         before, clocks[key] = clocks.get(key, now), now
         changes = [
-            f"`{name}` from {before.get(name)!r} to {setting!r}"
+            Note("pull_setting_change", key=name, old=repr(before.get(name)), new=repr(setting))
             for name, setting in now.items()
             if before.get(name) != setting
         ]
         if changes:
+            folder = self.archive.folder
             self.warnings.append(
-                f"{source.label}: you changed {' and '.join(changes)} after readings were stored, "
-                "and those keep their old times. If the old setting was wrong and the sources "
-                f"still hold everything, move {self.archive.folder} away and pull again"
+                Note("pull_clock_changed", source=source.label, changes=changes, folder=folder)
             )
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from fdcore.errors import TooLittleData
 from fdcore.impute.masking import cut_like_gaps
+from fdcore.notes import Note
 from fdcore.parallel import fan_out
 from fdcore.series.arrays import values_of
 from fdcore.series.calendar import Calendar
@@ -38,8 +39,7 @@ def fill(
     most = np.isfinite(working).sum(axis=0).max(initial=0)
     if most < _LEAST_READINGS:
         raise TooLittleData(
-            f"the learned filler needs a station with {_LEAST_READINGS} readings of "
-            f"{target.variable}, and the best has {most}; use the linear filler"
+            Note("fill_learned_too_short", name=target.variable, needed=_LEAST_READINGS, most=most)
         )
     covariates = [_squeezed(values_of(readings, v)) for v in target.covariates + target.known_ahead]
     groups = station_groups(working, scale.lat, scale.lon)

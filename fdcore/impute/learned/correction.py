@@ -8,6 +8,7 @@ import numpy as np
 import xgboost
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 from fdcore.numerics.trees import binned
 from fdcore.target import Target
 
@@ -53,7 +54,7 @@ class Correction:
         """By least absolute error, in which the cells that cost more weigh more."""
         rows, error = lesson.rows, lesson.error
         if not len(rows):
-            raise TooLittleData("the learned filler found no readings to learn from")
+            raise TooLittleData(Note("fill_learned_no_examples"))
         # Rounds hide the same readings again, so only whole blocks of time make a fair test.
         block = max(min(target.steps("2D"), np.ptp(rows) // (4 * _HELD_OUT)), 1)
         held = (rows - rows.min()) // block % _HELD_OUT == 0

@@ -1,5 +1,5 @@
 """The readings as received, kept as NetCDF with their quality flags."""
 
-from .store import Archive
+from .store import Archive, archive_folder, damaged_files
 
-__all__ = ["Archive"]
+__all__ = ["Archive", "archive_folder", "damaged_files"]

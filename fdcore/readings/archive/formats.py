@@ -14,6 +14,7 @@ import pandas as pd
 
 from fdcore.disk import NETCDF_LOCK
 from fdcore.errors import InputError
+from fdcore.notes import Note
 
 FORMAT_VERSION = 1
 # HDF5 ignores bytes past its own end. It has no checksum for text, and may hang on a damaged heap.
@@ -29,7 +30,7 @@ _QARTOD = {
 
 
 class Damaged(Exception):
-    """The file's contents cannot be trusted."""
+    """The file's contents cannot be trusted. The argument is a ``Note`` that says why."""
 
 
 def _refuse_newer(path: Path, version: int) -> None:
@@ -53,9 +54,9 @@ def decode_json(contents: bytes, path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError):
-        raise Damaged("it is not the JSON that fdcast wrote") from None
+        raise Damaged(Note("archive_bad_json")) from None
     if checksum != crc32(_as_json(tables)):
-        raise Damaged("its checksum is wrong")
+        raise Damaged(Note("archive_bad_checksum"))
     return tables
 
 
@@ -137,7 +138,7 @@ def decode_partition(contents: bytes, path: Path) -> tuple[pd.DataFrame, str | N
     """The rows, with ``station`` as a category, and their units."""
     body, trailer, checksum = contents.rpartition(_TRAILER)
     if trailer and checksum != crc32(body).to_bytes(4):
-        raise Damaged("its checksum is wrong")
+        raise Damaged(Note("archive_bad_checksum"))
     try:
         with NETCDF_LOCK, netCDF4.Dataset("month.nc", memory=contents) as file:
             file.set_auto_mask(False)
@@ -152,4 +153,4 @@ def decode_partition(contents: bytes, path: Path) -> tuple[pd.DataFrame, str | N
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, IndexError, ValueError, TypeError) as error:
-        raise Damaged(getattr(error, "strerror", None) or str(error)) from error
+        raise Damaged(Note("text", text=getattr(error, "strerror", None) or str(error))) from error

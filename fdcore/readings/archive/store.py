@@ -20,27 +20,37 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from fdcore.disk import flush
+from fdcore.notes import Note, cause_of
 from fdcore.sources.stations.names import namesakes
 
 from .formats import Damaged, decode_json, decode_partition, encode_json, encode_partition
 
 log = logging.getLogger(__name__)
 
-_INDEX, _CURSORS = "archive.json", "cursors.json"
+_INDEX, _CURSORS, _SET_ASIDE = "archive.json", "cursors.json", "set-aside"
 _MONTH_FILES = "[!.]*/[0-9][0-9][0-9][0-9]-[0-9][0-9].nc"
 _TABLES = ("files", "stations", "namesakes", "places", "axes", "clocks")
 
 
+def archive_folder(workdir: Path) -> Path:
+    return Path(workdir) / "archive"
+
+
+def damaged_files(workdir: Path) -> list[Path]:
+    """The damaged months that were set aside, and that nobody has removed yet."""
+    return sorted((archive_folder(workdir) / _SET_ASIDE).glob("*.nc"))
+
+
 class Archive:
     def __init__(self, workdir: Path) -> None:
-        self.folder = Path(workdir) / "archive"
+        self.folder = archive_folder(workdir)
         self.scratch = self.folder / ".scratch"
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.cursors: dict[str, Any] = {}
         self.index: dict[str, Any] = {table: {} for table in _TABLES}
         self._staging, self._committed = self.folder / ".staging", self.folder / ".committed"
         self._places = [self._committed, self.folder]  # where a file is looked for, in turn
-        self._damaged: dict[str, str] = {}  # the cause, by file
+        self._damaged: dict[str, Note] = {}  # the cause, by file
         self._locked = False
         if (index := self._read_json(_INDEX)) is not None:
             self.index |= index
@@ -64,7 +74,7 @@ class Archive:
             if name in self.index["files"]:
                 self._note_loss(name)
         except Damaged as error:
-            self._note_damage(name, str(error))
+            self._note_damage(name, cause_of(error))
         return None, None
 
     @classmethod
@@ -79,7 +89,7 @@ class Archive:
                 yield archive
             except BaseException:
                 for warning in archive.warnings:  # what was set aside is so, whatever failed later
-                    log.warning("%s", warning)
+                    log.warning(warning)
                 raise
             finally:
                 archive._sweep()
@@ -95,8 +105,8 @@ class Archive:
 
     def keep_aside(self, name: str, text: str) -> Path:
         """Keep, from the next commit on, what is not part of the record but should not be lost."""
-        self._write(f"set-aside/{name}", text.encode())
-        return self.folder / "set-aside" / name
+        self._write(f"{_SET_ASIDE}/{name}", text.encode())
+        return self.folder / _SET_ASIDE / name
 
     def commit(self) -> None:
         self._write(_INDEX, encode_json(self.index))
@@ -133,7 +143,7 @@ class Archive:
             try:
                 rows, _ = decode_partition(contents, path)
             except Damaged as error:
-                self._note_damage(name, str(error))
+                self._note_damage(name, cause_of(error))
                 continue
             if known.get("crc32") != crc32(contents):
                 self.cursors.clear()  # it may come from an older backup
@@ -146,27 +156,27 @@ class Archive:
         self.index["stations"][variable] = list(dict.fromkeys(heard))
         self.index["namesakes"] |= dict.fromkeys(namesakes(rows), name)
 
-    def _note_damage(self, name: str, cause: str) -> None:
+    def _note_damage(self, name: str, cause: Note) -> None:
         path = self.folder / name
         if not self._locked:
             self._damaged[name] = cause
-            self._warn(f"{path} is damaged ({cause}) and is left out; `fdcast pull` repairs that")
+            self._warn(Note("archive_damaged", path=path, cause=cause))
             with suppress(OSError):
                 os.utime(path)  # a pull checks the files whose time has changed
             return
         stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}"
-        kept = self.folder / "set-aside" / f"{stamp}-{name.replace('/', '-')}"
+        kept = self.folder / _SET_ASIDE / f"{stamp}-{name.replace('/', '-')}"
         kept.parent.mkdir(exist_ok=True)
         path.rename(kept)
         self._read_sources_again()
-        lost = "it is made again"
         if name.endswith(".nc"):
             self.index["files"].pop(name, None)
-            lost = "what the sources still hold is read again, and the rest needs a backup"
-        self._warn(f"{path} is damaged ({cause}) and was set aside as {kept}; {lost}")
+            self._warn(Note("archive_month_set_aside", path=path, cause=cause, kept=kept))
+        else:
+            self._warn(Note("archive_index_set_aside", path=path, cause=cause, kept=kept))
 
     def _note_loss(self, name: str) -> None:
-        self._warn(f"{self.folder / name} is missing; a pull reads the sources again for it")
+        self._warn(Note("archive_file_missing", path=self.folder / name))
         if self._locked:
             del self.index["files"][name]
             self._read_sources_again()
@@ -175,7 +185,7 @@ class Archive:
         self.cursors.clear()
         (self.folder / _CURSORS).unlink(missing_ok=True)
 
-    def _warn(self, warning: str) -> None:
+    def _warn(self, warning: Note) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -191,7 +201,7 @@ class Archive:
             contents = self._contents(name)
             return None if contents is None else decode_json(contents, self.folder / name)
         except Damaged as error:
-            self._note_damage(name, str(error))
+            self._note_damage(name, cause_of(error))
             return None
 
     def _write(self, name: str, contents: bytes) -> bool:
