@@ -46,6 +46,10 @@ class Axis:
     def ended_by(self, time: pd.Timestamp) -> int:
         return (time - _EPOCH - self.phase) // self.step
 
+    def floor(self, time: pd.Timestamp) -> pd.Timestamp:
+        """The end of the last step that has ended by ``time``."""
+        return self.time(self.ended_by(time))
+
     def holding(self, times: np.ndarray) -> np.ndarray:
         """The number of the step ``(t − step, t]`` that each time falls in."""
         if self.zone is not None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fdcore.disk import NETCDF_LOCK
-from fdcore.errors import InputError
+from fdcore.errors import ArgumentError, InputError
 from fdcore.notes import Note
 
 FORMAT_VERSION = 1
@@ -35,9 +35,12 @@ class Damaged(Exception):
 
 def _refuse_newer(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this fdcast reads up to {FORMAT_VERSION}; "
-            "upgrade fdcast, or choose another --workdir. Nothing was changed"
+        raise ArgumentError(
+            "{path} has format version {found}, and this fdcast reads up to {newest}; "
+            "upgrade fdcast, or choose another {workdir}. Nothing was changed",
+            path=path,
+            found=version,
+            newest=FORMAT_VERSION,
         )
 
 
