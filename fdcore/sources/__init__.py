@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from .batch import Batch
 
 SOURCES = {
-    "files": "fdcore.sources.files:read",
+    "files": "fdcore.sources.files.source:read",
     "openaq": "fdcore.sources.web.openaq:read",
     "ndbc": "fdcore.sources.web.ndbc:read",
     "erddap": "fdcore.sources.web.erddap:read",

@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from fdcore.notes import Note
+
 EVERYWHERE = ""  # the station of a series that holds for the whole network, such as the weather
 
 
 class SourceDown(Exception):
-    """A service is down, slow or sending garbage. What it sent before is kept."""
+    """A service is down, slow or sends garbage, as its ``Note`` says. Earlier batches are kept."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,6 @@ class Batch:
     readings: pd.DataFrame | None = None
     cursor: dict[str, Any] = field(default_factory=dict)  # JSON, laid over the earlier keys
     places: dict[str, tuple[float, float]] = field(default_factory=dict)  # latitude, longitude
-    warnings: list[str] = field(default_factory=list)
-    # Bad input. It stops a person's command, and is a warning in a scheduled run.
+    warnings: list[Note] = field(default_factory=list)
+    # The message of an InputError. It stops a command, and is a warning in a scheduled run.
     refusal: str | None = None

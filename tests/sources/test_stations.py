@@ -206,7 +206,7 @@ def test_names_match_across_case_accents_spacing_and_zeros_and_the_rest_are_list
     found = _roster(tmp_path, TOWN, ["USAQUEN", "san_cristobal ", "7", "Usaquem", "Bosa"])
     assert list(found.published.values())[:3] == ["Usaquén", "San Cristóbal", "007"]
     assert list(found.places.index) == [*TOWN["station"], "Bosa", "Usaquem"]
-    assert "does not list Bosa, Usaquem" in found.warnings[0]
+    assert "does not list Bosa and Usaquem" in found.warnings[0]
     assert found.warnings[1].endswith("no readings: NA")
     assert "(is it Usaquén?)" in _roster(tmp_path, TOWN, ["Usaquem"]).warnings[0]
 

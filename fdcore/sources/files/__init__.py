@@ -14,6 +14,6 @@ numbers                    ``gathering``, ``numbers``, ``marks``, ``ordering``
 the result into a network's variables and units, and ``source`` does so for a folder of files.
 """
 
-from .source import absent_variables, read
+from .source import absent_variables
 
-__all__ = ["absent_variables", "read"]
+__all__ = ["absent_variables"]

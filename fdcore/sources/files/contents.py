@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 
 NOT_JUDGED, SUSPECT, BAD = 2, 3, 4  # QARTOD
 UNNAMED = "value"  # the variable of a table that does not say what it measures
@@ -21,6 +22,18 @@ class NotReadings(InputError):
 
 class UnknownDateOrder(InputError):
     """Nothing in the file tells the day from the month. Its siblings may."""
+
+
+class ConflictingReadings(InputError):
+    """Many times have several values, so a column that tells the rows apart was missed."""
+
+
+def no_readings(name: str) -> Unfinished:
+    return Unfinished(Note("file_without_readings", file=name))
+
+
+def left_out(problem: InputError) -> Note:
+    return Note("file_left_out", cause=cause_of(problem))
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,7 @@ class Series:
 class Contents:
     series: list[Series] = field(default_factory=list)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     guesses: dict[str, Any] = field(default_factory=dict)  # by the setting that would decide
     variables: list[str] = field(default_factory=list)  # also those that were not asked for
     cut_off: bool = False  # the last line was left out

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import folded, read_preset
@@ -113,10 +115,8 @@ def best_matches(
                     series, ~_keys(series).get_level_values(0).isin(_keys(other).unique(0))
                 )
                 if other_rank == rank:
-                    contents.warnings.append(
-                        f"{name}: both {other.variable!r} and {series.variable!r} could be "
-                        f"{variable}; the first was taken. Choose with the variable's `column`"
-                    )
+                    both: dict[str, Any] = {"first": other.variable, "second": series.variable}
+                    contents.warnings.append(Note("ambiguous_column", variable, file=name, **both))
         taken.setdefault(variable, []).append((rank, series))
         yield variable, series
 

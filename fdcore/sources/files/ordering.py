@@ -7,12 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fdcore.errors import InputError
+from fdcore.notes import Note
 
-from .contents import BAD, Contents, Series
+from .contents import BAD, ConflictingReadings, Contents, Series
 
 _SKIPPED, _INVALID = -1, -2  # ranks below that of an ordinary reading
-_LATER_WINS = "the later row was kept. If the clocks went back then, set `timezone`"
 
 
 def subset(series: Series, rows: np.ndarray | slice) -> Series:
@@ -46,30 +45,26 @@ def in_order(
     beaten = np.append((np.diff(station[order]) == 0) & (np.diff(time[order]) == 0), False)
     lost = np.flatnonzero(beaten)
     if len(unreal := lost[rank[lost] == _SKIPPED]):
-        found.warnings.append(skipped_warning(place(rows[unreal[0]])))
+        found.warnings.append(Note("time_nonexistent", place=place(rows[unreal[0]])))
     differs = series.value[rows[lost]] != series.value[rows[lost + 1]]
     if len(clashes := lost[differs & (rank[lost] == 0)]):
         row = rows[clashes[0] + 1]
-        problem = (
-            f"{place(row)}: {series.variable} at {series.stations[series.station[row]]} has "
-            f"{len(clashes):,} time(s) given again with another value, the first "
-            f"{np.datetime_as_string(series.time[row], 's')}Z"
+        conflict = Note(
+            "times_repeated",
+            stations=[series.stations[series.station[row]]],
+            place=place(row),
+            column=series.variable,
+            count=len(clashes),
+            first=pd.Timestamp(series.time[row]),
         )
         if len(clashes) > max(3, 0.4 * len(rows)):
-            raise InputError(
-                f"{problem}. Some column must tell these rows apart; name it with `station`, or "
+            raise ConflictingReadings(
+                f"{conflict}. Some column must tell these rows apart; name it with `station`, or "
                 "with `time` if it holds the time of day"
             )
-        if not any(warning.endswith(_LATER_WINS) for warning in found.warnings):
-            found.warnings.append(f"{problem}; {_LATER_WINS}")
+        if not any(warning.code == "later_row_kept" for warning in found.warnings):
+            found.warnings.append(Note("later_row_kept", conflict=conflict))
     return subset(series, rows[~beaten])
-
-
-def skipped_warning(place: str) -> str:
-    return (
-        f"{place}: the clocks skipped this time, so its readings were left out. If the logger "
-        'keeps winter time all year, set `timezone` to a fixed one, such as "Etc/GMT-1" for UTC+1'
-    )
 
 
 def intervals(series: Series, usual: pd.Timedelta) -> np.ndarray:

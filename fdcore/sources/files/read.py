@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fdcore.errors import InputError
 
-from .contents import Contents, NotReadings, Unfinished, UnknownDateOrder
+from .contents import Contents, NotReadings, Unfinished, UnknownDateOrder, left_out, no_readings
 from .decode.unpack import bytes_of, members
 from .layout.parse import Request, read_tables
 from .standards.ndbc import is_ndbc, ndbc_contents
@@ -34,9 +34,8 @@ def read_bytes(data: bytes, name: str, request: Request) -> Contents:
         else:
             whole.add(result)
     if not whole.variables:
-        raise problems[0] if problems else Unfinished(f"{name} has no readings")
-    whole.warnings += [f"{problem}. It was left out" for problem in problems]
-    whole.warnings = list(dict.fromkeys(whole.warnings))
+        raise problems[0] if problems else no_readings(name)
+    whole.warnings = list(dict.fromkeys([*whole.warnings, *map(left_out, problems)]))
     return whole
 
 

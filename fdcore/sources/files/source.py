@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fdcore.errors import InputError, unknown
+from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.files import FilesSource
 from fdcore.settings.preset import folded
@@ -41,7 +42,7 @@ def read(source: FilesSource, network: Network, cursor: dict[str, Any]) -> Itera
     besides = [network.stations.path] if network.stations else []
     root, states = matching_files(source.path, besides + [p for p in [network.grid.boundary] if p])
     if not states:
-        problem = f"no file matches {source.path}; check `path` in [[sources]]"
+        problem = Note("no_file_matches", path=source.path)
         pattern = str(source.path.relative_to(root))
         emptied = "files" in cursor and (root == source.path or re.search(r"[*?\[]", pattern))
         yield Batch(warnings=[problem]) if emptied else Batch(refusal=problem)
@@ -97,7 +98,7 @@ class _Pass:
         self.date_order = cursor.get("date_order")
         self.held: list[Series] = []
         self.places: dict[str, tuple[float, float]] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
         self.started = time.time()
 
     def batches(self) -> Iterator[Batch]:
@@ -112,7 +113,7 @@ class _Pass:
                 rows += self._take(path, result)
                 whole = not result.cut_off
             except Unfinished as problem:
-                self.warnings.append(f"{problem}. It is read again when it changes")
+                self.warnings.append(Note("file_read_again", cause=cause_of(problem)))
                 whole = False
             except InputError as problem:
                 yield Batch(refusal=str(problem))
@@ -149,8 +150,9 @@ class _Pass:
         self.date_order = contents.guesses.get("date_order", self.date_order)
         self.warnings += contents.warnings
         if not matched:
-            others = ", ".join(contents.variables[:12])
-            self.warnings.append(f"{path} has none of the network's variables, only {others}")
+            self.warnings.append(
+                Note("file_without_variables", file=path, columns=contents.variables)
+            )
         return sum(len(series.time) for series in matched)
 
     @cached_property
@@ -166,7 +168,9 @@ class _Pass:
     def _last_batch(self) -> Batch:
         warnings = list(dict.fromkeys(self.warnings))
         if (more := len(warnings) - _MOST_WARNINGS) > 1:
-            warnings[_MOST_WARNINGS:] = [f"{self.source.label}: {more:,} more warnings like these"]
+            warnings[_MOST_WARNINGS:] = [
+                Note("more_file_warnings", source=self.source.label, count=more)
+            ]
         cursor = {
             "files": self.done,
             "variables": list(self.variables),

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
+
+from fdcore.notes import Note
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _ANGLE = re.compile(
@@ -44,25 +46,32 @@ def parse_angle(text: str, axis: str) -> float:
     return -degrees if match[2] == "-" or side in ("S", "W", "O") else degrees
 
 
+def valid_place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
+    """Degrees with the longitude within ±180, or None if they are invalid or the stand-in 0, 0."""
+    try:
+        lat, lon = float(latitude), float(longitude)
+    except (TypeError, ValueError):
+        return None
+    valid = abs(lat) <= 90 and -180 <= lon <= 360 and (lat or lon)
+    return (lat, lon - 360 * (lon > 180)) if valid else None
+
+
 def kilometres(lat: np.ndarray, lon: np.ndarray, to: tuple[float, float]) -> np.ndarray:
     north, other, apart = np.radians(lat), np.radians(to[0]), np.radians(lon - to[1])
     cosine = np.sin(north) * np.sin(other) + np.cos(north) * np.cos(other) * np.cos(apart)
     return _EARTH_RADIUS * np.arccos(np.clip(cosine, -1, 1))
 
 
-def slips(lat: np.ndarray, lon: np.ndarray) -> dict[int, str]:
+def slips(lat: np.ndarray, lon: np.ndarray) -> dict[int, Note]:
     """The places far from the rest that one usual slip would put among them, and that slip."""
     if np.isfinite(lat).sum() < 3:
         return {}
     middle = float(np.nanmedian(lat)), float(np.nanmedian(lon))
     away = kilometres(lat, lon, middle)
     near = max(3 * np.nanmedian(away), 30)
-    undone = {
-        "its longitude seems to have the wrong sign": (lat, -lon),
-        "its latitude seems to have the wrong sign": (-lat, lon),
-        "its latitude and longitude look swapped": (lon, lat),
-    }
-    found: dict[int, str] = {}
+    undone = {Note("longitude_sign"): (lat, -lon), Note("latitude_sign"): (-lat, lon)}
+    undone[Note("coordinates_swapped")] = lon, lat
+    found: dict[int, Note] = {}
     for slip, place in undone.items():
         back = kilometres(*place, middle)
         slipped = (away > max(2 * near, 300)) & (back < near) & (away > 3 * back)
@@ -72,16 +81,15 @@ def slips(lat: np.ndarray, lon: np.ndarray) -> dict[int, str]:
 
 def all_swapped(lat: np.ndarray, lon: np.ndarray, zone: str) -> bool:
     """Whether the places are a continent away from the time zone's city, and near it if swapped."""
-    city = _zone_cities().get(zone)
-    if city is None or not np.isfinite(lat).any() or np.nanmax(np.abs(lon)) > 90:
+    country, city = locate_zone(zone)
+    if country is None or not np.isfinite(lat).any() or np.nanmax(np.abs(lon)) > 90:
         return False
     away, back = (np.nanmedian(kilometres(*place, city)) for place in ((lat, lon), (lon, lat)))
     return bool(away > 3000 and back < 1500)
 
 
-@cache
-def _zone_cities() -> dict[str, tuple[float, float]]:
-    """To the whole degree, from the time zone database."""
+def locate_zone(zone: str) -> tuple[str | None, tuple[float, float]]:
+    """A time zone's country, if it has one, and its city to the whole degree, from tzdata."""
     table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    rows = re.findall(r"^\w\w\t([+-]\d\d)\d+([+-]\d\d\d)\d+\t(\S+)", table, re.MULTILINE)
-    return {zone: (float(lat), float(lon)) for lat, lon, zone in rows}
+    row = re.search(rf"(?m)^(\w\w)\t([+-]\d\d)\d+([+-]\d{{3}})\d+\t{re.escape(zone)}\s", table)
+    return (row[1], (float(row[2]), float(row[3]))) if row else (None, (np.nan, np.nan))

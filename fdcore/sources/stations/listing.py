@@ -8,6 +8,7 @@ from functools import lru_cache
 import pandas as pd
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.stations import Stations
 
 from .coordinates import all_swapped, slips
@@ -31,7 +32,7 @@ _NAMING = [
 class StationList:
     places: pd.DataFrame  # lat and lon by name, NaN where the list gives none
     other_names: dict[str, str] = field(default_factory=dict)  # from a row's code, to its name
-    doubts: dict[str, str] = field(default_factory=dict)  # why a station's place looks wrong
+    doubts: dict[str, Note] = field(default_factory=dict)  # why a station's place looks wrong
 
 
 def read_station_list(
@@ -57,8 +58,10 @@ def _read(as_json: str, version: object, heard: frozenset[str], zone: str) -> St
     naming = _naming_columns(rows, settings, heard)
     names = rows[naming[0]].to_numpy(dtype=object)
 
-    def place_of(row: int) -> str:
-        return f"{path}, {rows.index.name or 'line'} {rows.index[row]}, station {names[row]!r}"
+    def place_of(row: int) -> Note:
+        line, is_layer = int(rows.index[row]), rows.index.name == "feature"
+        place = Note("layer_feature" if is_layer else "file_line", file=path, line=line)
+        return Note("listed_station", place=place, name=names[row])
 
     try:
         lat, lon = places_of(rows, settings)
@@ -82,19 +85,17 @@ def _read(as_json: str, version: object, heard: frozenset[str], zone: str) -> St
             'or name the columns under [stations], as lat = "…" and lon = "…"'
         )
     listed = pd.Index(dict.fromkeys(filter(None, names)), dtype=str)
-    return StationList(
-        placed.set_index("name").reindex(listed),
-        {
-            other: name
-            for column in naming[:0:-1]
-            for other, name in zip(rows[column], names, strict=True)
-            if other and name
-        },
-        {
-            names[row]: f"{place_of(row)}: it is far from the others, and {slip}"
-            for row, slip in slips(lat, lon).items()
-        },
-    )
+    other_names = {
+        other: name
+        for column in naming[:0:-1]
+        for other, name in zip(rows[column], names, strict=True)
+        if other and name
+    }
+    doubts = {
+        names[row]: Note("place_far_off", place=place_of(row), error=error)
+        for row, error in slips(lat, lon).items()
+    }
+    return StationList(placed.set_index("name").reindex(listed), other_names, doubts)
 
 
 def _naming_columns(rows: pd.DataFrame, settings: Stations, heard: frozenset[str]) -> list[str]:

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import lru_cache
 
 import pandas as pd
@@ -22,18 +21,12 @@ def name_key(name: str) -> str:
     return re.sub(r"(?<=[^\d\s_.–-])[\s_.–-]+|(?<=\d)[\s_.–-]+(?![\d\s_.–-])", "", plain)
 
 
-def _alike(names: Iterable[str]) -> list[list[str]]:
-    """The groups of two or more names that have one key."""
-    groups = defaultdict(list)
-    for name in names:
-        groups[name_key(name)].append(name)
-    return [group for group in groups.values() if len(group) > 1]
-
-
 def namesakes(rows: pd.DataFrame) -> list[str]:
     """Stations with names alike that are not one station: mostly they read differently."""
-    found = []
-    for group in _alike(rows["station"].unique()):
+    groups, found = defaultdict(list), []
+    for name in rows["station"].unique():
+        groups[name_key(name)].append(name)
+    for group in filter(lambda group: len(group) > 1, groups.values()):
         at_once = rows[rows["station"].isin(group)].groupby("time")["value"]
         low, high = at_once.min(), at_once.max()
         if (high - low > 0.02 * high.abs()).mean() > 0.5:

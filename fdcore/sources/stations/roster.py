@@ -4,14 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fdcore.errors import InputError, some_of, unknown
+from fdcore.errors import InputError, unknown
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.sources.batch import EVERYWHERE
 
+from .coordinates import valid_place
 from .listing import StationList, loose_key, read_station_list
 from .names import name_key
 
@@ -24,8 +28,8 @@ class Roster:
     places: pd.DataFrame  # lat and lon, NaN where unknown, by the station's published name
     published: dict[str, str]  # from a name as the sources spell it; it may be outside the network
     sums: dict[str, dict[str, float]]  # the derived stations that can be made, parts first
-    warnings: list[str]
-    unmade: list[str]  # why each of the other derived stations cannot
+    warnings: list[Note]
+    unmade: list[Note]  # why each of the other derived stations cannot
 
 
 def roster(
@@ -74,15 +78,15 @@ def roster(
         silent = [name for name in listed.places.index if name not in measured]
         silent = [name for name in silent if name not in sums]
         if use == "all" and len(silent) > max(50, 5 * len(measured)):
-            warnings.append(
-                f"{len(silent):,} stations in {settings.path} have no readings, and are forecast "
-                f'from the {len(measured):,} that do; use = "measured" under [stations] omits them'
-            )
-        warnings += _list_warnings(table, unlisted, silent, str(settings.path))
+            counts: dict[str, Any] = {"count": len(silent), "measured": len(measured)}
+            warnings.append(Note("many_listed_without_readings", file=settings.path, **counts))
+        warnings += _list_warnings(table, unlisted, silent, settings.path)
     if use != "measured" and listed.doubts:
         first, *more = listed.doubts
-        likewise = f", and so are {some_of(more)}" if more else ""
-        warnings.append(f"{listed.doubts[first]}; it is left out{likewise}")
+        cause = listed.doubts[first]
+        warnings.append(
+            Note("misplaced_stations" if more else "misplaced_station", stations=more, cause=cause)
+        )
     return Roster(table, published, sums, warnings + unmade, unmade)
 
 
@@ -127,16 +131,16 @@ def _published_names(
 
 def _from_sources(places: Mapping[str, Sequence[float]], published: dict[str, str]) -> pd.DataFrame:
     sane = {
-        published[name]: (lat, lon - 360 * (lon > 180))
-        for name, (lat, lon) in places.items()
-        if name in published and abs(lat) <= 90 and -180 <= lon <= 360 and (lat or lon)
+        published[name]: place
+        for name, given in places.items()
+        if name in published and (place := valid_place(*given))
     }
     return pd.DataFrame(list(sane.values()), pd.Index(sane, dtype=str), _PLACE, dtype=float)
 
 
 def _sums(
     network: Network, table: pd.DataFrame, published: dict[str, str], measured: set[str]
-) -> tuple[dict[str, dict[str, float]], list[str]]:
+) -> tuple[dict[str, dict[str, float]], list[Note]]:
     sums: dict[str, dict[str, float]] = {}
     unmade = []
     usable = measured & set(table.index)
@@ -145,11 +149,10 @@ def _sums(
         parts = spellings | {known: known for known in sorted({*usable, *sums})}
         find = _finder(parts, (str, name_key))
         if name in measured:
-            unmade.append(f"[derived] {name}: a station with readings has that name; use another")
+            unmade.append(Note("derived_name_taken", stations=[name]))
         elif missing := [part for part in weights if find(part) is None]:
-            unmade.append(
-                f"[derived] {name}: no readings of {unknown('station', missing[0], parts)}"
-            )
+            part = unknown("station", missing[0], parts)
+            unmade.append(Note("derived_part_missing", stations=[name], part=part))
         else:
             sums[name] = {}
             for part, weight in weights.items():
@@ -167,32 +170,29 @@ def _middle(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:
     return shares @ lat / shares.sum(), np.angle(shares @ np.exp(1j * np.radians(lon)), deg=True)
 
 
-def _spelling_warnings(published: dict[str, str], listed: StationList) -> list[str]:
+def _spelling_warnings(published: dict[str, str], listed: StationList) -> list[Note]:
     """Joining two spellings is a guess, unless the list has the station."""
     joined = [
-        f"{spelling!r} as {name!r}"
+        Note("station_read_as", spelling=spelling, name=name)
         for spelling, name in published.items()
         if spelling != name and name in published and name not in listed.places.index
     ]
-    return [f"some station names are read as others: {some_of(joined)}"] if joined else []
+    return [Note("station_names_merged", pairs=joined)] if joined else []
 
 
 def _list_warnings(
-    table: pd.DataFrame, unlisted: list[str], silent: list[str], path: str
-) -> list[str]:
+    table: pd.DataFrame, unlisted: list[str], silent: list[str], path: Path
+) -> list[Note]:
     placeless = set(table.index[table["lat"].isna()])
     warnings = []
     if unmatched := [name for name in unlisted if name in placeless]:
         by_key = {name_key(name): name for name in silent}
         for number, name in enumerate(unmatched[:20]):
-            nearest = get_close_matches(name_key(name), by_key, n=1)
-            unmatched[number] += f" (is it {by_key[nearest[0]]}?)" if nearest else ""
-        warnings.append(
-            f"{path} does not list {some_of(unmatched)}: without a place, a station is forecast "
-            "but not mapped. Add it, or give its listed name under [stations.aliases]"
-        )
+            for nearest in get_close_matches(name_key(name), by_key, n=1):
+                unmatched[number] = Note("station_suggestion", name=name, nearest=by_key[nearest])
+        warnings.append(Note("stations_not_listed", file=path, names=unmatched))
         if silent:
-            warnings.append(f"{path} lists stations that have no readings: {some_of(silent)}")
+            warnings.append(Note("listed_without_readings", stations=silent, file=path))
     if blank := sorted(placeless - set(unlisted)):
-        warnings.append(f"{path} gives no place for {some_of(blank)}")
+        warnings.append(Note("listed_without_place", stations=blank, file=path))
     return warnings

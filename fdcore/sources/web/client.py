@@ -18,6 +18,7 @@ from typing import TypeVar
 import httpx
 
 from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 from fdcore.settings.web import WebSource
 from fdcore.sources.batch import SourceDown
 
@@ -115,7 +116,7 @@ class Client:
             try:
                 parsed = self._interpret(self._follow(url), parse, absent)
             except _Transient as failure:
-                problem = self._without_key(str(failure))
+                problem = cause_of(failure)
                 if divisible and isinstance(failure, _TimedOut):
                     raise TooMuch(problem) from None
                 pause = next(pauses, None)
@@ -133,13 +134,10 @@ class Client:
         try:
             url = (page or self._base).join(link)
         except (httpx.InvalidURL, ValueError):
-            raise Failed("it sent a link that is not an address") from None
+            raise Failed(Note("http_bad_link")) from None
         if _origin(url) != _origin(self._base):
             elsewhere = self._without_key(f"{url.scheme}://{url.netloc.decode()}")
-            raise Failed(
-                f"it points to another origin, {elsewhere}, which is not followed; if the service "
-                "has moved, change `url`"
-            )
+            raise Failed(Note("http_other_origin", origin=elsewhere))
         return url
 
     def _interpret(
@@ -155,12 +153,16 @@ class Client:
                 return parse(reply.body)
             except _GARBAGE as error:
                 log.debug("The reply cannot be read: %s", self._without_key(repr(error)))
-                raise _Transient(f"its reply cannot be read: {self._excerpt(reply)}") from None
-        problem = f"HTTP {reply.status}: {self._excerpt(reply)}"
+                raise _Transient(Note("http_unreadable", body=self._excerpt(reply))) from None
+        problem = Note("http_status", status=reply.status, body=self._excerpt(reply))
         if reply.status in (401, 403):
-            name = self._source.key_env
-            advice = f"{'check' if self._key else 'set'} {name}" if name else "see `key_env`"
-            raise SourceDown(f"it refuses access ({problem}); {advice}")
+            if not (name := self._source.key_env):
+                raise SourceDown(Note("http_key_needed", problem=problem))
+            raise SourceDown(
+                Note(
+                    "http_key_wrong" if self._key else "http_key_unset", problem=problem, name=name
+                )
+            )
         if reply.status in (408, 413):
             raise TooMuch(problem)
         raise (_Transient if reply.status >= 500 else Failed)(problem)
@@ -171,7 +173,7 @@ class Client:
             if not (300 <= reply.status < 400 and "location" in reply.headers):
                 return reply
             url = self.resolve(reply.headers["location"], url)
-        raise Failed("it redirects without end")
+        raise Failed(Note("http_redirect_loop"))
 
     def _when_allowed(self, url: httpx.URL) -> Reply:
         """Too many requests concern the whole service, and going on could get the key banned."""
@@ -188,7 +190,7 @@ class Client:
             if paused > LONGEST_PAUSE:
                 break
             self._not_before = time.monotonic() + max(pause, least)
-        raise SourceDown("it answers that it gets too many requests (HTTP 429)")
+        raise SourceDown(Note("http_too_many_requests"))
 
     def _wait_for_a_turn(self) -> None:
         waits = [0.0, self._not_before - time.monotonic()]
@@ -197,9 +199,9 @@ class Client:
                 waits.append(self.asked[-most] + seconds - time.time())
         wait = max(waits)
         if wait > LONGEST_PAUSE:
-            raise OutOfTime("the service's rate limit was reached")
+            raise OutOfTime(Note("http_rate_limit"))
         if time.monotonic() + wait >= self._deadline:
-            raise OutOfTime("its `time_limit` was reached")
+            raise OutOfTime(Note("http_time_limit"))
         if wait > 5:
             log.info("%s: waiting %.0f s for the rate limit", self._source.label, wait)
         time.sleep(wait)
@@ -221,9 +223,9 @@ class Client:
         try:
             return outcome.result(self.timeout)
         except (TimeoutError, httpx.TimeoutException):
-            raise _TimedOut(f"no whole reply in {self.timeout:g} s (`timeout`)") from None
+            raise _TimedOut(Note("http_timeout", seconds=self.timeout)) from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError, EOFError, zlib.error) as error:
-            raise _Transient(f"no usable reply ({error or type(error).__name__})") from None
+            raise _Transient(Note("http_no_reply", error=self._without_key(str(error)))) from None
         finally:
             self.lost += time.monotonic() - started
 
@@ -241,7 +243,7 @@ class Client:
             if body.startswith(b"\x1f\x8b") and len(body) <= MOST_BYTES:
                 body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(MOST_BYTES + 1)
         if len(body) > MOST_BYTES:
-            raise TooMuch(f"its reply is over {MOST_BYTES / 2**20:g} MB")
+            raise TooMuch(Note("http_too_large", megabytes=MOST_BYTES / 2**20))
         return Reply(response.status_code, response.headers, body)
 
     def _excerpt(self, reply: Reply) -> str:

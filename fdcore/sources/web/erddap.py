@@ -10,17 +10,19 @@ from urllib.parse import quote
 import pandas as pd
 
 from fdcore.errors import InputError, unknown
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.settings.web import ErddapSource
 from fdcore.sources.batch import Batch
-from fdcore.sources.files.contents import Contents
+from fdcore.sources.files.contents import ConflictingReadings, Contents
 from fdcore.sources.files.matching import network_readings
 from fdcore.sources.files.standards.erddap import read_erddap
+from fdcore.text.formats import utc_text
 
 from . import names
 from .client import Client, Failed, Reply
 from .feeds import Feed, read_feeds
-from .windows import Pace, Period, Windows, utc_text
+from .windows import Pace, Period, Windows
 
 _PACE = Pace(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), few=100_000)
 _STATION_COLUMNS = ("station", "station_id", "station_name", "platform", "platform_code", "site")
@@ -33,11 +35,6 @@ class _Metadata:
 
     def of(self, column: str, name: str) -> str:
         return self.attributes.get((column, name), "")
-
-
-def read(source: ErddapSource, network: Network, cursor: dict[str, Any]) -> Iterator[Batch]:
-    find = partial(_find, source, network, cursor)
-    return read_feeds(source, cursor, partial(Client, source), find)
 
 
 def _find(
@@ -64,7 +61,7 @@ def _find(
 
     own = [part.strip() for part in (source.filter or "").split("&") if part.strip()]
 
-    def feed(label: str, constraints: list[str]) -> Feed:
+    def feed(key: str, label: Note, constraints: list[str]) -> Feed:
         def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Batch]:
             during = [f"time>={utc_text(start - source.to_end)}", f"time<={utc_text(end)}"]
             parts = [wanted, *during, *constraints, *own]
@@ -79,11 +76,18 @@ def _find(
                 rows = network_readings(contents, as_named)
                 yield Batch(rows.assign(time=rows["time"] + source.to_end), places=contents.places)
 
-        return Windows(label, label, client, period, fetch, first)
+        return Windows(key, label, client, period, fetch, first)
 
-    feeds = [feed(f"station {id}", [_is_station(station, id, metadata)]) for id in source.stations]
+    feeds = [
+        feed(
+            f"station {id}",
+            Note("feed_station", stations=[id]),
+            [_is_station(station, id, metadata)],
+        )
+        for id in source.stations
+    ]
     if source.bbox or not feeds:
-        feeds.append(feed("the readings", _in_box(source, metadata)))
+        feeds.append(feed("the readings", Note("feed_all"), _in_box(source, metadata)))
     return Batch(None, period.cursor), feeds
 
 
@@ -105,13 +109,8 @@ def _whole(body: bytes, source: ErddapSource, station: str | None) -> Contents:
         raise ValueError("the table is cut short")
     try:
         return read_erddap(body, source.dataset, station, None if station else source.dataset)
-    except InputError as error:
-        if "given again with another value" not in str(error):
-            raise
-        raise Failed(
-            "a station has several values at one time; name the column that tells them apart in "
-            '`station`, or choose among them, as with filter = "depth<2"'
-        ) from None
+    except ConflictingReadings:
+        raise Failed(Note("erddap_repeated_times")) from None
 
 
 def _station_column(source: ErddapSource, metadata: _Metadata) -> str | None:
@@ -167,3 +166,6 @@ def _is_unknown(reply: Reply) -> bool:
 def _has_no_rows(reply: Reply) -> bool:
     """404 can also mean an unknown data set, and old servers say "no rows" with a 500."""
     return reply.status in (404, 500) and b"no matching results" in reply.body
+
+
+read = partial(read_feeds, _find)

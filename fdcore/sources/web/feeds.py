@@ -4,9 +4,12 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from typing import Any, Protocol
+from itertools import chain
+from typing import Any, Protocol, TypeVar
 
-from fdcore.errors import InputError, some_of
+from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
+from fdcore.settings import Network
 from fdcore.settings.web import WebSource
 from fdcore.sources.batch import Batch, SourceDown
 
@@ -15,17 +18,14 @@ from .client import Client, Failed, OutOfTime
 log = logging.getLogger(__name__)
 
 _PATIENCE = 3  # time-outs' worth of failures in a row, after which the rest is not asked
-MOST_NAMED = 3  # feeds or stations in one warning
+Source = TypeVar("Source", bound=WebSource)
 
 
 class Feed(Protocol):
     """What can fail by itself: a sensor, a buoy. Its cursor is under its ``key``."""
 
-    @property
-    def key(self) -> str: ...
-
-    @property
-    def label(self) -> str: ...
+    key: str
+    label: Note
 
     def recent(self) -> Iterator[Batch]: ...
 
@@ -33,51 +33,30 @@ class Feed(Protocol):
 
 
 def read_feeds(
-    source: WebSource,
+    find: Callable[[Source, Network, dict[str, Any], Client], tuple[Batch, list[Feed]]],
+    source: Source,
+    network: Network,
     cursor: dict[str, Any],
-    connect: Callable[[], Client],
-    find: Callable[[Client], tuple[Batch, list[Feed]]],
+    connect: Callable[[Source], Client] = Client,
 ) -> Iterator[Batch]:
-    """``find`` gives a batch with the stations' places, and the feeds."""
+    """A web source's batches. ``find`` gives one with the stations' places, and the feeds."""
     try:
-        with closing(connect()) as client:
+        with closing(connect(source)) as client:
             log.info("Asking %s", source.label)
-            for batch in _found_and_read(source, cursor, client, find):
+            found, feeds = find(source, network, cursor, client)
+            for batch in chain([found], _Turns(client, feeds, cursor).batches(source.label)):
                 asked = {"asked": list(client.asked)} if client.asked else {}
-                warnings = [f"{source.label}: {warning}" for warning in batch.warnings]
+                warnings = [Note("web_source", source=source.label, note=w) for w in batch.warnings]
                 yield Batch(batch.readings, batch.cursor | asked, batch.places, warnings)
     except InputError as error:
         # Settings that once worked are not at fault: a server that reloads forgets its data sets.
         if cursor:
-            raise SourceDown(str(error)) from None
+            raise SourceDown(cause_of(error)) from None
         yield Batch(refusal=f"{source.label}: {error}")
 
 
-def _found_and_read(
-    source: WebSource,
-    cursor: dict[str, Any],
-    client: Client,
-    find: Callable[[Client], tuple[Batch, list[Feed]]],
-) -> Iterator[Batch]:
-    found, feeds = find(client)
-    yield found
-    turns = _Turns(client, feeds, cursor)
-    stop: SourceDown | None = None
-    try:
-        yield from turns.recent()
-        yield from turns.older(source.label)
-    except SourceDown as error:
-        stop = error
-    answered = len(turns.answered)
-    if isinstance(stop, OutOfTime) and answered:
-        rest = f"{len(feeds) - answered} of {len(feeds)} series" if turns.waiting else "history"
-        yield Batch(warnings=[f"{stop} with {rest} still to read; the next pull goes on from here"])
-        stop = None
-    yield Batch(cursor=turns.cursor(), warnings=turns.warnings() if answered else [])
-    if not answered:
-        raise SourceDown("; ".join([*turns.problems(), *([str(stop)] if stop else [])]))
-    if stop is not None:
-        raise stop
+def retried(problem: Note) -> Note:
+    return Note("web_retry", problem=problem)
 
 
 class _Turns:
@@ -92,7 +71,32 @@ class _Turns:
             sorted(feeds, key=lambda f: (before.get(f.key, 0), passed_over.get(f.key, len(feeds))))
         )
         self.answered: list[Feed] = []
-        self._problems: dict[str, list[str]] = {}
+        self._failed: dict[Note, list[Note]] = {}  # the feeds' labels, by cause
+        self._history_is_left = False
+
+    def batches(self, label: str) -> Iterator[Batch]:
+        """If no feed answers, the source is down."""
+        total, stop = len(self.waiting), None
+        try:
+            yield from self.recent()
+            yield from self.older(label)
+        except SourceDown as error:
+            stop = error
+        if isinstance(stop, OutOfTime) and self.answered:
+            count, cause, stop = total - len(self.answered), cause_of(stop), None
+            pending = Note("web_series_pending", cause=cause, count=count, total=total)
+            yield Batch(
+                warnings=[pending if self.waiting else Note("web_history_pending", cause=cause)]
+            )
+        problems = [Note("feeds_failed", feeds=f, cause=c) for c, f in self._failed.items()]
+        problems += [Note("feed_history_not_asked")] if self._history_is_left else []
+        cursor = {"failures": self.failures, "waiting": [feed.key for feed in self.waiting]}
+        yield Batch(cursor=cursor, warnings=list(map(retried, problems)) if self.answered else [])
+        if not self.answered:
+            problems += [cause_of(stop)] if stop else []
+            raise SourceDown(Note("web_problems", problems=problems))
+        if stop is not None:
+            raise stop
 
     def recent(self) -> Iterator[Batch]:
         while self.waiting and not self._patience_is_spent():
@@ -100,7 +104,8 @@ class _Turns:
             try:
                 yield from feed.recent()
             except (Failed, InputError) as error:
-                self._note(feed, error)
+                self._failed.setdefault(cause_of(error), []).append(feed.label)
+                self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
             except OutOfTime:
                 if not self.answered:  # it alone took the time, and would do so again
                     self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
@@ -110,7 +115,7 @@ class _Turns:
                 self.failures.pop(feed.key, None)
             self.waiting.popleft()
         for feed in self.waiting:
-            self._problems.setdefault("not asked, after those failures", []).append(feed.label)
+            self._failed.setdefault(Note("feeds_not_asked"), []).append(feed.label)
 
     def older(self, label: str) -> Iterator[Batch]:
         """A period of each feed in turn, so that their records grow backwards together."""
@@ -121,7 +126,8 @@ class _Turns:
             try:
                 batch = next(batches, None)
             except (Failed, InputError) as error:
-                self._note(feed, error, "the history of ")
+                history = Note("feed_history", feed=feed.label)
+                self._failed.setdefault(cause_of(error), []).append(history)
                 continue
             if batch is not None:
                 if periods % 50 == 0:
@@ -129,25 +135,7 @@ class _Turns:
                 periods += 1
                 yield batch
                 queue.append((feed, batches))
-        if queue:
-            self._problems["not asked, after repeated failures"] = ["the rest of the history"]
-
-    def cursor(self) -> dict[str, Any]:
-        return {"failures": self.failures, "waiting": [feed.key for feed in self.waiting]}
-
-    def problems(self) -> list[str]:
-        return [
-            f"{some_of(labels, MOST_NAMED)}: {problem}"
-            for problem, labels in self._problems.items()
-        ]
-
-    def warnings(self) -> list[str]:
-        return [f"{problem}; the next pull asks again" for problem in self.problems()]
-
-    def _note(self, feed: Feed, error: Exception, part: str = "") -> None:
-        self._problems.setdefault(str(error), []).append(part + feed.label)
-        if not part:
-            self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
+        self._history_is_left = bool(queue)
 
     def _patience_is_spent(self) -> bool:
         return self.client.lost >= _PATIENCE * self.client.timeout

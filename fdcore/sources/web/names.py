@@ -67,17 +67,6 @@ def station_names(given: Mapping[str, str], kept: Mapping[str, str]) -> dict[str
     return names
 
 
-def place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
-    """None for what is no place. Longitudes may run to 360."""
-    try:
-        north, east = float(latitude), float(longitude)
-    except (TypeError, ValueError):
-        return None
-    if not (abs(north) <= 90 and -180 <= east <= 360) or north == east == 0:
-        return None
-    return north, east - 360 if east > 180 else east
-
-
 def utc_times(texts: Sequence[Any]) -> pd.DatetimeIndex:
     """NaT for what is no time."""
     stamps = [text if isinstance(text, str) else None for text in texts]

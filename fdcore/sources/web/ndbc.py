@@ -8,23 +8,23 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from fdcore.errors import InputError, some_of
+from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.web import NdbcSource
 from fdcore.sources.batch import Batch
 from fdcore.sources.files.matching import network_readings
-from fdcore.sources.files.standards.ndbc import read_ndbc
+from fdcore.sources.files.standards.ndbc import COLUMNS, read_ndbc
+from fdcore.sources.stations.coordinates import valid_place
 
 from . import names
 from .client import Client, Failed, Reply
-from .feeds import MOST_NAMED, Feed, read_feeds
+from .feeds import Feed, read_feeds, retried
 from .windows import now, start_of
 
 _YEARS = 3  # whole ones before the newest reading's, unless the source has a `start`
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _AWAITED = pd.Timedelta(days=150)  # after its period ends, a missing file may yet appear
-_COLUMNS = ["WDIR", "WSPD", "GST", "WVHT", "DPD", "APD", "MWD", "PRES", "ATMP", "WTMP", "DEWP"]
-_COLUMNS += ["VIS", "PTDY", "TIDE"]
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,10 @@ class _Listed:
     measures_weather: bool
 
 
-def read(source: NdbcSource, network: Network, cursor: dict[str, Any]) -> Iterator[Batch]:
-    find = partial(_find, source, network, cursor)
-    return read_feeds(source, cursor, partial(Client, source), find)
-
-
 def _find(
     source: NdbcSource, network: Network, cursor: dict[str, Any], client: Client
 ) -> tuple[Batch, list[Feed]]:
-    names.variables_among({column: [column] for column in _COLUMNS}, network)
+    names.variables_among({column: [column] for column in COLUMNS}, network)
     warnings = []
     try:
         listed = client.get("activestations.xml", _active_stations) or {}
@@ -49,7 +44,7 @@ def _find(
         if not (source.stations or cursor.get("stations")):
             raise
         listed = {}
-        warnings.append(f"its list of stations and places: {error}; the next pull asks again")
+        warnings.append(retried(Note("ndbc_list_failed", cause=cause_of(error))))
     boxed = [id for id, at in listed.items() if at.measures_weather and source.covers(at.place)]
     # A buoy leaves the list while it is out of the water.
     ids = [*source.stations, *(boxed if source.bbox else ()), *cursor.get("stations", ())]
@@ -58,8 +53,7 @@ def _find(
     ids = list(dict.fromkeys(ids))
     places = {id: at.place for id, at in listed.items() if id in ids and at.place}
     if listed and not cursor and (unplaced := [id for id in ids if id not in places]):
-        named = some_of(unplaced, MOST_NAMED)
-        warnings.append(f"it lists no place for {named}; give one in [stations]")
+        warnings.append(Note("ndbc_no_place", stations=unplaced))
     start = start_of(source, network)
     buoys: list[Feed] = [_Buoy(id, client, network, start, cursor, bool(listed)) for id in ids]
     return Batch(None, {"stations": ids}, places, warnings), buoys
@@ -80,7 +74,7 @@ class _Buoy:
     ) -> None:
         """Unless the ``site_is_up``, a 404 says nothing of whether a file exists."""
         self._site_is_up = site_is_up
-        self.key = self.label = f"station {id}"
+        self.key, self.label = f"station {id}", Note("feed_station", stations=[id])
         self._id, self._client, self._network, self._start = id, client, network, start
         self._state: dict[str, Any] = dict(cursor.get(self.key, {}))
         self._now = self._newest = now()
@@ -88,7 +82,7 @@ class _Buoy:
     def recent(self) -> Iterator[Batch]:
         rows = self._file(f"data/realtime2/{self._id}.txt")
         if rows is None:
-            yield Batch(warnings=[f"{self.label} has no real-time file: it is off, or misspelt"])
+            yield Batch(warnings=[Note("ndbc_no_realtime", stations=[self._id])])
             return
         self._site_is_up = True
         if len(rows):
@@ -173,7 +167,10 @@ def _active_stations(body: bytes) -> dict[str, _Listed]:
     if root.tag != "stations":
         raise ValueError("not the list of stations")
     return {
-        id.upper(): _Listed(names.place(at.get("lat"), at.get("lon")), at.get("met") != "n")
+        id.upper(): _Listed(valid_place(at.get("lat"), at.get("lon")), at.get("met") != "n")
         for at in root.iter("station")
         if (id := at.get("id", "")).isalnum()
     }
+
+
+read = partial(read_feeds, _find)

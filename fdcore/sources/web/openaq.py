@@ -12,16 +12,19 @@ from urllib.parse import urlencode
 import numpy as np
 import pandas as pd
 
-from fdcore.errors import InputError, some_of
+from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.web import OPENAQ_URL, OpenAqSource
 from fdcore.sources.batch import Batch
 from fdcore.sources.files.contents import NOT_JUDGED, SUSPECT
+from fdcore.sources.stations.coordinates import valid_place
+from fdcore.text.formats import utc_text
 
 from . import names
 from .client import Client, Failed, is_not_found
-from .feeds import MOST_NAMED, Feed, read_feeds
-from .windows import Pace, Period, Windows, utc_text
+from .feeds import Feed, read_feeds, retried
+from .windows import Pace, Period, Windows
 
 PAGE = 1000
 LIMITS = ((60, 61.0), (2000, 3601.0))  # a second over, for the time a request travels
@@ -41,12 +44,12 @@ class _Location:
 
 
 def read(source: OpenAqSource, network: Network, cursor: dict[str, Any]) -> Iterator[Batch]:
-    def connect() -> Client:
+    def connect(source: OpenAqSource) -> Client:
         if source.url == OPENAQ_URL and not os.environ.get(source.key_env, "").strip():
             raise InputError(f"set {source.key_env} to the key of your OpenAQ account")
         return Client(source, "X-API-Key", LIMITS, cursor.get("asked", ()))
 
-    return read_feeds(source, cursor, connect, partial(_find, source, network, cursor))
+    return read_feeds(_find, source, network, cursor, connect)
 
 
 def _find(
@@ -75,7 +78,7 @@ def _find(
                 ).assign(station=stations[at.id], flag=np.where(flags, SUSPECT, NOT_JUDGED))
                 yield Batch(names.in_network_units(rows, name, at.sensors[sensor][1], network))
 
-        label = f"{name} at {stations[at.id]} (sensor {sensor})"
+        label = Note("feed_sensor", name, [stations[at.id]], sensor=f"sensor {sensor}")
         return Windows(f"sensor {sensor}", label, client, period, fetch, at.first)
 
     places = {stations[at.id]: at.place for at in useful if at.place}
@@ -83,7 +86,7 @@ def _find(
     return found, [feed(*sensor) for sensor in sensors]
 
 
-def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], list[str]]:
+def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], list[Note]]:
     """Those listed by number, and those in the box. Each stays in one place."""
     found: list[_Location] = []
     failures: list[Failed] = []
@@ -95,7 +98,8 @@ def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], l
             failures.append(error)
             if len(failures) > len(found) + 1:  # the service, not one location
                 raise
-            warnings.append(f"location {number}: {error}; the next pull asks again")
+            problem = Note("openaq_location_failed", stations=[number], cause=cause_of(error))
+            warnings.append(retried(problem))
         else:
             found += page or []
             unknown += [] if page else [number]
@@ -114,7 +118,7 @@ def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], l
     if not found:
         raise InputError("it has no such stations; check `bbox`, `stations` and `url`")
     if unknown:
-        warnings.append(f"it has no location {some_of(unknown, MOST_NAMED)}; check `stations`")
+        warnings.append(Note("openaq_no_location", stations=unknown))
     return list({at.id: at for at in found}.values()), warnings
 
 
@@ -131,7 +135,7 @@ def _pages(
         link = f"{path}?{urlencode(query | {'limit': PAGE, 'page': number})}"
         page = client.get(link, partial(_results, parse), divisible=divisible)
         if page and page == before:
-            raise Failed("it sends the same page again and again")
+            raise Failed(Note("openaq_page_repeats"))
         if page:
             yield page
         if page is None or len(page) < PAGE:
@@ -149,7 +153,7 @@ def _location(record: dict[str, Any]) -> _Location:
     return _Location(
         id=str(int(record["id"])),
         name=str(record.get("name") or ""),
-        place=names.place(at.get("latitude"), at.get("longitude")),
+        place=valid_place(at.get("latitude"), at.get("longitude")),
         mobile=bool(record.get("isMobile")),
         monitor=bool(record.get("isMonitor")),
         first=names.utc_time(first),

@@ -10,15 +10,18 @@ from urllib.parse import quote, urlencode
 
 import pandas as pd
 
-from fdcore.errors import InputError, some_of
+from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.settings.web import SensorThingsSource
 from fdcore.sources.batch import Batch
+from fdcore.sources.stations.coordinates import valid_place
+from fdcore.text.formats import utc_text
 
 from . import names
 from .client import Client, Failed
-from .feeds import MOST_NAMED, Feed, read_feeds
-from .windows import Pace, Period, Windows, utc_text
+from .feeds import Feed, read_feeds
+from .windows import Pace, Period, Windows
 
 _PACE = Pace(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), few=10_000)
 _PAGE = 1000  # a wish: the server may send fewer
@@ -39,11 +42,6 @@ class _Stream:
     more_places: str | None  # a link
     first: pd.Timestamp | None
     last: pd.Timestamp | None
-
-
-def read(source: SensorThingsSource, network: Network, cursor: dict[str, Any]) -> Iterator[Batch]:
-    find = partial(_find, source, network, cursor)
-    return read_feeds(source, cursor, partial(Client, source), find)
 
 
 def _find(
@@ -70,7 +68,7 @@ def _find(
                 rows["station"] = stations[stream.id]
                 yield Batch(names.in_network_units(rows, name, stream.units, network, interval))
 
-        label = f"{name} at {stations[stream.id]} (Datastream {stream.id})"
+        label = Note("feed_sensor", name, [stations[stream.id]], sensor=f"Datastream {stream.id}")
         return Windows(f"stream {stream.id}", label, client, period, fetch, stream.first)
 
     places = {stations[s.id]: s.place for s in variables if s.place}
@@ -78,7 +76,7 @@ def _find(
     return found, [feed(stream, name) for stream, name in variables.items()]
 
 
-def _streams(source: SensorThingsSource, client: Client) -> tuple[list[_Stream], list[str]]:
+def _streams(source: SensorThingsSource, client: Client) -> tuple[list[_Stream], list[Note]]:
     link = _link(
         "Datastreams",
         expand="ObservedProperty,Thing($expand=Locations)",
@@ -102,8 +100,7 @@ def _streams(source: SensorThingsSource, client: Client) -> tuple[list[_Stream],
         raise InputError("it has no such Datastreams; check `stations`, `bbox` and `filter`")
     known = {name for stream in chosen for name in (stream.thing, stream.thing_name)}
     unknown = [name for name in source.stations if name not in known]
-    named = some_of(unknown, MOST_NAMED)
-    return chosen, [f"it has no Thing {named}; check `stations`"] if unknown else []
+    return chosen, [Note("sensorthings_no_thing", stations=unknown)] if unknown else []
 
 
 def _stations(
@@ -153,7 +150,7 @@ def _pages(
             return
         url = client.resolve(link, url)
         if url in seen or idle > _MOST_IDLE_PAGES:
-            raise Failed("its pages run in a loop")
+            raise Failed(Note("sensorthings_page_loop"))
         before = items
 
 
@@ -191,7 +188,7 @@ def _place(record: dict[str, Any]) -> tuple[float, float] | None:
 
     try:
         middle = shapely.from_geojson(json.dumps(record.get("location"))).centroid
-        return names.place(middle.y, middle.x)
+        return valid_place(middle.y, middle.x)
     except shapely.errors.ShapelyError:
         return None
 
@@ -210,3 +207,6 @@ def _rows(page: list[Any], source: SensorThingsSource) -> tuple[pd.DataFrame, pd
         {"time": times.where(began.notna(), times + source.to_end), "value": names.numbers(results)}
     )
     return rows, source.interval or ((times - began).median() if began.notna().any() else None)
+
+
+read = partial(read_feeds, _find)

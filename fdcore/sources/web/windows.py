@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.settings.web import WebSource, WindowedSource
 from fdcore.sources.batch import Batch, SourceDown
@@ -40,10 +41,6 @@ def start_of(source: WebSource, network: Network) -> pd.Timestamp | None:
     if start.tz is None:
         start = start.tz_localize(network.timezone, ambiguous=True, nonexistent="shift_forward")
     return start.tz_convert(None)
-
-
-def utc_text(time: pd.Timestamp) -> str:
-    return f"{time:%Y-%m-%dT%H:%M:%S}Z"
 
 
 class Period:
@@ -81,7 +78,7 @@ class Windows:
     def __init__(
         self,
         key: str,
-        label: str,
+        label: Note,
         client: Client,
         period: Period,
         fetch: Fetch,
@@ -148,7 +145,7 @@ class Windows:
             pages.append(page)
             held += 0 if page.readings is None else len(page.readings)
             if held > MOST_ROWS:
-                raise TooMuch(f"it sends over {MOST_ROWS:,} readings for one period")
+                raise TooMuch(Note("web_too_many_readings", count=MOST_ROWS))
 
     def _with_cursor(self, batch: Batch) -> Batch:
         self._placed |= batch.places.keys()

@@ -56,5 +56,5 @@ def write_config(
     with replacing(output) as temporary:
         temporary.write_text(config_text(proposal, folder), encoding="utf-8")
     for warning in [*found.warnings[:_MOST_WARNINGS], *proposal.warnings, *listed.warnings]:
-        log.warning("%s", warning)
+        log.warning(warning)
     return summary(found, proposal, listed, output)

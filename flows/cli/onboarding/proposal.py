@@ -3,16 +3,17 @@
 import os
 import re
 from dataclasses import dataclass, field
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import holidays
 import pandas as pd
 
+from fdcore.notes import Note
 from fdcore.settings.fields import parse_duration
 from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import read_preset
+from fdcore.sources.stations.coordinates import locate_zone
 
 from .choices import Choice, choose
 from .patterns import covering
@@ -39,7 +40,7 @@ class Proposal:
     stations: Path | None
     sources: list[Source]
     choices: list[Choice]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     only_measured: bool = False  # listed stations without readings are not forecast
 
     @property
@@ -66,7 +67,7 @@ def propose(
     fixed = given.model_dump(mode="json", exclude_defaults=True)
     for group in found.groups:
         if not any(m is n for m in group.measured.values() for n in used):
-            warnings.append(f"{group.paths[0]} has no variable that can be used, and was left out")
+            warnings.append(Note("init_no_variable", file=group.paths[0]))
             continue
         guesses = {key: values[0] for key, values in group.guesses.items() if len(values) == 1}
         # A later file may be too short to show the order of day and month.
@@ -80,20 +81,13 @@ def propose(
     if zone is None:
         assumed = any(group.zone_is_assumed for group in found.groups)
         warnings.append(
-            f"no --timezone was given, so {'times without an offset and ' * assumed}daily cycles "
-            f"are taken to be in UTC; if that is wrong, change `timezone` in {output.name}"
+            Note("init_times_in_utc" if assumed else "init_cycles_in_utc", config=output.name)
         )
+    name, zone = _name(found, output), zone or "UTC"
+    country = locate_zone(zone)[0]
+    country = country if country in holidays.list_supported_countries() else None
     return Proposal(
-        _name(found, output),
-        preset,
-        zone or "UTC",
-        _country(zone or "UTC"),
-        step,
-        horizon,
-        found.stations,
-        sources,
-        choices,
-        warnings,
+        name, preset, zone, country, step, horizon, found.stations, sources, choices, warnings
     )
 
 
@@ -107,10 +101,3 @@ def _name(found: Survey, output: Path) -> str:
     if taken == output or (taken.exists() and not (taken / "archive").is_dir()):
         return f"{name}-forecast"
     return name
-
-
-def _country(zone: str) -> str | None:
-    """The one that the time zone lies in, if its holidays are known."""
-    table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
-    code = re.search(rf"^(\w\w)\t\S+\t{re.escape(zone)}\s", table, re.MULTILINE)
-    return code[1] if code and code[1] in holidays.list_supported_countries() else None

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import BAD, Contents, NotReadings, Series, Unfinished
+from fdcore.sources.files.contents import BAD, Contents, NotReadings, Series, Unfinished, left_out
 from fdcore.sources.files.decode.detect import read_records
 from fdcore.sources.files.discovery import matching_files
 from fdcore.sources.files.layout import vocabulary as words
@@ -87,7 +88,7 @@ class Survey:
     groups: list[Alike] = field(default_factory=list)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     stations: Path | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
 
 def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | None) -> Survey:
@@ -99,7 +100,7 @@ def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | Non
         doubtful = isinstance(result, InputError) or _once_each(result)
         if doubtful and len(files) > 1 and found.stations is None and _lists_places(path):
             found.stations = path
-            found.warnings.append(f"{path} is taken as the list of stations, not as readings")
+            found.warnings.append(Note("init_station_list", file=path))
         elif isinstance(result, NotReadings | Unfinished):
             problems.append(result)
         elif isinstance(result, InputError):
@@ -115,7 +116,7 @@ def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | Non
     found.groups = [g for g in found.groups if any(m.counts for m in g.measured.values())]
     if not found.groups:
         raise with_hint(problems[0]) if problems else InputError("the files hold no readings")
-    found.warnings += [f"{problem}. It was left out" for problem in problems]
+    found.warnings += map(left_out, problems)
     return found
 
 

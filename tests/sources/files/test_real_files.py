@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 from fdcore.settings import Network
-from fdcore.sources.files import read
 from fdcore.sources.files.layout.parse import Request
 from fdcore.sources.files.matching import as_rows
 from fdcore.sources.files.read import read_file
+from fdcore.sources.files.source import read
 from fdcore.sources.files.standards.erddap import read_erddap
 from fdcore.sources.files.standards.ndbc import read_ndbc
 

@@ -6,8 +6,9 @@ import pytest
 
 from fdcore.settings import Network
 from fdcore.sources.batch import EVERYWHERE
-from fdcore.sources.files import absent_variables, read
+from fdcore.sources.files import absent_variables
 from fdcore.sources.files import read as formats
+from fdcore.sources.files.source import read
 
 HEAD = "time,station,pm25\n"
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.sources.files.contents import NotReadings, Unfinished
 from fdcore.sources.files.limits import check_shape
 
@@ -25,9 +26,9 @@ def delimited_table(data: bytes, name: str, separator: str | None) -> Table:
     if data.count(b"\r") > data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not data or data.isspace():
-        raise Unfinished(f"{name} is empty")
+        raise Unfinished(Note("file_empty", file=name))
     if re.match(rb'\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|<!|%PDF|[\[{]\s*[\[{"])', data[:1000]):
-        raise NotReadings(f"{name} is a web page, XML, JSON or PDF; save it as CSV or a workbook")
+        raise NotReadings(Note("file_markup", file=name))
     declared = re.match(rb'"?sep=([\t ,;|])"?\r?\n', data, re.IGNORECASE)
     lines = _sample(data)
     separator = separator or (declared[1].decode() if declared else _separator(lines))

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.sources.files.contents import NotReadings
 
 _MARKS = {
@@ -46,7 +47,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None, zone: str) -> tuple[by
     if encoding is None:
         sample = data[:_SAMPLE]
         if len(_CONTROLS.findall(sample)) > max(2, len(sample) // 100):
-            raise NotReadings(f"{name} is not text, a workbook, Parquet or NetCDF")
+            raise NotReadings(Note("file_binary", file=name))
         if data.isascii():
             return data, "utf-8"
     text, encoding = (

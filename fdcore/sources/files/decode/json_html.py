@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from fdcore.notes import Note
 from fdcore.sources.files.contents import NotReadings, Unfinished
 from fdcore.sources.files.layout import vocabulary as words
 from fdcore.sources.files.limits import check_shape
@@ -41,7 +42,7 @@ def json_table(data: bytes, name: str) -> Table:
             documents.append(document)
             at = gap.match(text, at).end()  # type: ignore[union-attr]
     except (ValueError, RecursionError):
-        raise Unfinished(f"{name} is damaged JSON, or still being written") from None
+        raise Unfinished(Note("file_damaged_format", file=name, format="JSON")) from None
     whole = documents[0] if len(documents) == 1 else documents
     flat = [dict(_fields(record)) for record in max(_record_lists(whole), key=len, default=[])]
     names = list(dict.fromkeys(key for record in flat for key in record))
@@ -117,7 +118,7 @@ def page_table(data: bytes, name: str) -> Table:
     try:
         page.feed(data.decode())
     except AssertionError:  # how Python's parser refuses a broken declaration
-        raise Unfinished(f"{name} is a damaged web page, or still being written") from None
+        raise Unfinished(Note("file_damaged_page", file=name)) from None
     rows = [[" ".join("".join(cell).split()) for cell in row] for row in page.rows if row]
     if not rows:
         raise NotReadings(f"{name} is a web page or XML without a table; save it as CSV")

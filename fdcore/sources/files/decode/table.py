@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdcore.notes import Note
+
 
 @dataclass(frozen=True)
 class Table:
@@ -36,9 +38,10 @@ class Table:
             open_end=self.open_end and (stop is None or stop >= len(self)),
         )
 
-    def at(self, row: int) -> str:
+    def at(self, row: int) -> Note:
         """The place of a row, for a message."""
-        return f"{self.name}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        line = int(self.lines[row])
+        return Note("file_line" if self.separator else "file_row", file=self.name, line=line)
 
 
 def text_array(cells: Sequence[str]) -> pa.Array:

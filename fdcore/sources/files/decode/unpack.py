@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.sources.files.contents import Unfinished
 from fdcore.sources.files.limits import MOST_MEMBERS, check_size, check_unpacked
 
@@ -75,7 +76,7 @@ class _Unpacker:
                 f"{name} has a password or an unusual compression; unpack it first"
             ) from None
         except (*_DAMAGE, *_BAD_ARCHIVE):
-            raise Unfinished(f"{name} is damaged, or still being written") from None
+            raise Unfinished(Note("file_damaged", file=name)) from None
 
     def _inflated(self, data: bytes, magic: bytes) -> bytes:
         """A large stream is measured first and read again, so that a refusal costs no memory."""

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdcore.errors import InputError, unknown
+from fdcore.notes import Note
 from fdcore.sources.files.contents import Unfinished
 from fdcore.sources.files.limits import check_shape, check_size
 
@@ -26,7 +27,8 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
     """The visible sheets of an xlsx, xls, xlsb or ods workbook, or the one that is ``wanted``."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with _opening(name, "workbook"):
+    damaged = Note("file_damaged_workbook", file=name)
+    with _opening(name, damaged):
         if data.startswith(b"PK"):
             _check_extent(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -35,7 +37,7 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     for title in [wanted] if wanted else visible:
         place = f"{name}, sheet {title!r}" if len(book.sheet_names) > 1 else name
-        with _opening(name, "workbook"):
+        with _opening(name, damaged):
             sheet = book.get_sheet_by_name(title)
             check_shape(place, sheet.height, sheet.width, sheet=True)
             rows = sheet.to_python()
@@ -50,7 +52,7 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
 def parquet_table(data: bytes, name: str) -> Table:
     from pyarrow.parquet import ParquetFile
 
-    with _opening(name, "Parquet file"):
+    with _opening(name, Note("file_damaged_format", file=name, format="Parquet")):
         file = ParquetFile(pa.BufferReader(data))
         about = file.metadata
         check_shape(name, about.num_rows, about.num_columns)
@@ -70,7 +72,7 @@ def parquet_table(data: bytes, name: str) -> Table:
 
 
 @contextmanager
-def _opening(name: str, kind: str) -> Iterator[None]:
+def _opening(name: str, damaged: Note) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -78,7 +80,7 @@ def _opening(name: str, kind: str) -> Iterator[None]:
     except BaseException as error:  # a panic in the Rust reader is no Exception
         if "password" in str(error).lower():
             raise InputError(f"{name} has a password; save it without one") from None
-        raise Unfinished(f"{name} is a damaged {kind}, or still being written") from None
+        raise Unfinished(damaged) from None
 
 
 def _check_extent(data: bytes, name: str) -> None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import UNNAMED, Contents, NotReadings
 from fdcore.sources.files.times.columns import Timing
@@ -92,7 +93,7 @@ def find_columns(
         for c in roles.values
     ]
     if not plain:
-        raise NotReadings(f"{header.body.name} has times but no column of readings")
+        raise NotReadings(Note("file_without_values", file=header.body.name))
     if hours := _hours(header, timing, plain, given):
         found.guesses["layout"] = "hours"
         _note_variable(origin, roles, found)
@@ -208,9 +209,7 @@ def _unit_key(units: str) -> str:
 def _wide(plain: list[Column], origin: Origin, header: Header, found: Contents) -> list[Column]:
     sums = [c for c in plain if words.bare(c.variable) in words.SUMMARY and len(plain) > 2]
     for column in sums:
-        found.warnings.append(
-            f"{header.body.name}: the column {column.variable!r} is a summary, and was left out"
-        )
+        found.warnings.append(Note("summary_column", file=header.body.name, column=column.variable))
     return [
         replace(c, station=_station(c), variable=origin.variable, units=c.units or origin.units)
         for c in plain
@@ -270,8 +269,7 @@ def _distinct(columns: list[Column], header: Header, found: Contents) -> list[Co
             name = f"{getattr(column, field)} ({seen[key]})"
             column = replace(column, **{field: name})  # type: ignore[arg-type]
             found.warnings.append(
-                f"{header.body.name}: column {column.index + 1} has the name of an earlier one, "
-                f"and is read as {name!r}"
+                Note("duplicate_column", file=header.body.name, number=column.index + 1, name=name)
             )
         distinct.append(column)
     return distinct

@@ -9,10 +9,11 @@ from datetime import tzinfo
 import numpy as np
 import pyarrow as pa
 
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import NOT_JUDGED, Contents, Series
 from fdcore.sources.files.decode.table import brief, coded, filled, filled_down, respelled
-from fdcore.sources.files.ordering import in_order, skipped_warning, subset
+from fdcore.sources.files.ordering import in_order, subset
 from fdcore.sources.files.times.stamps import NO_TIME, Stamps, joined
 from fdcore.sources.files.times.zones import Instants, to_utc
 
@@ -67,9 +68,11 @@ class Gatherer:
             self.found.guesses["decimal"] = numbers.decimal
         if (garbled := numbers.garbled & ~np.isnat(instants.utc)).any():
             first = int(garbled.argmax())
+            cell, at, total = brief(cells[first].as_py()), self._place(first), int(garbled.sum())
             self.found.warnings.append(
-                f"{self._place(first)}: {brief(cells[first].as_py())} is not a number; "
-                f"{garbled.sum():,} such cell(s) of {group[0].variable} were taken as gaps"
+                Note(
+                    "cells_not_numbers", place=at, cell=cell, count=total, column=group[0].variable
+                )
             )
         stations, station = self.stations, np.tile(self.station, count)
         if any(column.station for column in group):
@@ -90,10 +93,11 @@ class Gatherer:
             self._flags(group),
             unnamed_station=unnamed,
         )
-        lost = instants.skipped & np.isnat(instants.utc)
-        for rows, warning in ((lost, skipped_warning), (instants.doubtful, _doubtful_warning)):
-            if (rows := rows & np.isfinite(whole.value) & (whole.flag == NOT_JUDGED)).any():
-                self.found.warnings.append(warning(self._place(int(rows.argmax()))))
+        usable = np.isfinite(whole.value) & (whole.flag == NOT_JUDGED)
+        for row in np.flatnonzero(instants.skipped & np.isnat(instants.utc) & usable)[:1]:
+            self.found.warnings.append(Note("time_nonexistent", place=self._place(row)))
+        for row in np.flatnonzero(instants.doubtful & usable)[:1]:
+            self.found.warnings.append(Note("time_ambiguous", place=self._place(row)))
         for series, rows in self._split(whole, group):
             if wanted(series.variable, series.synonym):
                 yield self._finished(series, rows, instants.skipped)
@@ -189,9 +193,9 @@ class Gatherer:
         )
         if (rows := void[codes] & timed).any():
             first = int(rows.argmax())
+            at, cell = self.body.at(first), brief(names[codes[first]])
             self.found.warnings.append(
-                f"{self.body.at(first)}: {brief(names[codes[first]])} is no station; "
-                f"{rows.sum():,} such row(s) were left out"
+                Note("rows_without_station", place=at, cell=cell, count=int(rows.sum()))
             )
             self.stamps = replace(self.stamps, wall=np.where(rows, NO_TIME, self.stamps.wall))
         return codes, names
@@ -222,7 +226,7 @@ class Gatherer:
         arrays = [self.body.columns[column] for column in columns]
         return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
 
-    def _place(self, cell: int) -> str:
+    def _place(self, cell: int) -> Note:
         return self.body.at(cell % len(self.body))
 
 
@@ -232,17 +236,9 @@ def note_places(places: dict[str, tuple[float, float]], name: str, found: Conten
             found.places[station] = lat, lon - 360 * (lon > 180)
         elif np.isfinite(lat + lon):
             found.warnings.append(
-                f"{name}: {station} has latitude {lat:g} and longitude {lon:g}, which is no place "
-                "in degrees; are they swapped? It was left without a place"
+                Note("place_not_in_degrees", stations=[station], file=name, lat=lat, lon=lon)
             )
 
 
 def _clean(name: str) -> str:
     return unicodedata.normalize("NFC", name)
-
-
-def _doubtful_warning(place: str) -> str:
-    return (
-        f"{place}: the clocks showed this time twice and the file has it once; it was taken as the "
-        "first. If the logger keeps winter time all year, set `timezone` to a fixed one"
-    )

@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fdcore.errors import InputError, unknown
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import folded
-from fdcore.sources.files.contents import NotReadings, Unfinished
+from fdcore.sources.files.contents import NotReadings, no_readings
 from fdcore.sources.files.decode.table import Table
 from fdcore.sources.files.times.stamps import is_dated
 
@@ -65,7 +66,9 @@ def find_header(table: Table, given: FileFormat, known: Collection[str]) -> Head
         anchor, start = before - 1 if before else None, max(before, start + max(0, before - 1))
     if anchor is None:
         names = [f"column {index + 1}" for index in range(len(table.columns))]
-        return Header(names, table.part(start), _sample(head[start:], names), _filled(head[:start]))
+        return Header(
+            names, table.part(start), sample_columns(head[start:], names), _filled(head[:start])
+        )
     return _around(anchor, column, start, head, table, known)
 
 
@@ -92,7 +95,7 @@ def _toa5(table: Table, head: list[Row]) -> Header:
     return Header(
         head[1],
         table.part(4),
-        _sample(head[4:], head[1]),
+        sample_columns(head[4:], head[1]),
         titles=[["station", head[0][1]]],
         extras={"units": head[2]},
         time_label=(0, head[1][0]),
@@ -139,15 +142,13 @@ def _data_start(
 def _no_times(table: Table, head: list[Row], named: dict[int, list[int]]) -> InputError:
     rows = _filled(head)
     if not named and len(rows) > 1:
-        return NotReadings(
-            f"{table.name} has no column of times that is recognised, in a table that begins "
-            f"{' | '.join(rows[0][:12])[:200]!r}; name it with `time`, or check `separator`"
-        )
+        start = " | ".join(rows[0][:12])[:200]
+        return NotReadings(Note("file_without_times", file=table.name, start=start))
     for column, indexes in named.items():
         for index in range(indexes[-1] + 1, len(head) - table.open_end):
             if any(map(is_number, head[index])) and head[index][column]:
                 return NotReadings(f"{table.at(index)}: {head[index][column][:60]!r} is not a time")
-    return Unfinished(f"{table.name} has no readings")
+    return no_readings(table.name)
 
 
 def _is_timelike(cell: str) -> bool:
@@ -219,7 +220,7 @@ def _around(
         extras["units"] = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for cell in extras["units"]]
     width = None if table.widths is None else int(table.widths[top:first].max())
     label = (column, head[anchor][column])
-    sample = _sample(head[start:], names)
+    sample = sample_columns(head[start:], names)
     return Header(
         names, table.part(first), sample, _filled(head[:top]), groups, extras, width, label
     )
@@ -246,7 +247,7 @@ def _spread(row: Row, column: int) -> Row:
     return spread
 
 
-def _sample(rows: list[Row], names: Row) -> list[Row]:
+def sample_columns(rows: list[Row], names: Row) -> list[Row]:
     return [[row[index] for row in rows[:60] if row[index]] for index in range(len(names))]
 
 

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import Contents, NotReadings, Unfinished
+from fdcore.sources.files.contents import Contents, NotReadings, Unfinished, left_out, no_readings
 from fdcore.sources.files.decode.detect import tables_in
 from fdcore.sources.files.decode.table import Table
 from fdcore.sources.files.times.columns import find_timing
@@ -57,9 +58,9 @@ def read_tables(data: bytes, name: str, request: Request) -> Contents:
                 whole.add(read_under(block, name, replace(request, given=own), sheet))
             except (NotReadings, Unfinished) as problem:
                 problems.append(problem)
-                whole.warnings.append(f"{problem}. It was left out")
+                whole.warnings.append(left_out(problem))
     if not whole.variables:
-        raise problems[0] if problems else Unfinished(f"{name} has no readings")
+        raise problems[0] if problems else no_readings(name)
     whole.guesses = guesses | whole.guesses
     return whole
 
@@ -69,22 +70,15 @@ def read_under(header: Header, name: str, request: Request, sheet: str = "") -> 
     given, found = request.given, Contents()
     if is_cut_off(header, request.fresh):
         found.cut_off = True
-        found.warnings.append(
-            f"{header.body.at(-1)} has no line end and looks cut off, as if the file were still "
-            "being written; the line was left out, and is read once it is whole"
-        )
+        found.warnings.append(Note("last_line_truncated", place=header.body.at(-1)))
         body = header.body.part(0, len(header.body) - 1)
         sample = [cells[: len(body)] for cells in header.sample]
         header = replace(header, body=body, sample=sample)
     if not any(header.sample):
-        raise Unfinished(
-            found.warnings[0] if found.cut_off else f"{header.body.name} has no readings"
-        )
+        raise Unfinished(found.warnings[0]) if found.cut_off else no_readings(header.body.name)
     timing = find_timing(header, given, found)
-    broken, warning = misaligned(header, ~np.isnat(timing.stamps.wall))
     stamps = timing.stamps
-    if warning:
-        found.warnings.append(warning)
+    if (broken := misaligned(header, ~np.isnat(stamps.wall), found)).any():
         stamps = replace(stamps, wall=np.where(broken, NO_TIME, stamps.wall))
     roles = find_roles(header, timing, given, request.known)
     origin = find_origin(header, timing, name, sheet, given, request.known)

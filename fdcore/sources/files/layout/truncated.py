@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from fdcore.errors import InputError
-from fdcore.sources.files.decode.table import Table, filled
+from fdcore.notes import Note
+from fdcore.sources.files.contents import Contents
+from fdcore.sources.files.decode.table import filled
 
 from .header import Header
 
@@ -49,31 +51,29 @@ def is_cut_off(header: Header, fresh: bool) -> bool:
     return len(cell) < max(map(len, numbers)) or not cell[-1].isdigit()
 
 
-def misaligned(header: Header, timed: np.ndarray) -> tuple[np.ndarray, str | None]:
-    """The rows whose fields cannot be matched with the names, and a warning about them."""
+def misaligned(header: Header, timed: np.ndarray, found: Contents) -> np.ndarray:
+    """The rows whose fields cannot be matched with the names. Over 5 % of them is an error."""
     body, width = header.body, header.width
+    rows = np.zeros(len(body), bool)
     if body.widths is None or width is None:
-        return np.zeros(len(body), bool), None
-    rows = _overflowing(body, width)
+        return rows
+    for cells in body.columns[width:]:
+        rows |= filled(cells)
     if body.separator == " " and not header.names_variables:
         rows |= body.widths < width  # nothing shows which field is the empty one
     rows &= timed
     if not rows.any():
-        return rows, None
+        return rows
     first = int(rows.argmax())
-    problem = f"{body.at(first)}: {body.widths[first]} fields under {width} names"
-    if rows.sum() > 0.05 * timed.sum():
+    at, fields, count = body.at(first), int(body.widths[first]), int(rows.sum())
+    if count > 0.05 * timed.sum():
         raise InputError(
-            f"{problem}. A decimal comma or a name with a comma needs quotes around it; else check "
-            "`separator` and `header`"
+            f"{at}: {fields} fields under {width} names. A decimal comma or a name with a comma "
+            "needs quotes around it; else check `separator` and `header`"
         )
-    return rows, f"{problem}; {rows.sum():,} such line(s) were left out"
-
-
-def _overflowing(body: Table, width: int) -> np.ndarray:
-    rows = np.zeros(len(body), bool)
-    for cells in body.columns[width:]:
-        rows |= filled(cells)
+    found.warnings.append(
+        Note("lines_misaligned", place=at, fields=fields, names=width, count=count)
+    )
     return rows
 
 

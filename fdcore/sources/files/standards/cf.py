@@ -16,7 +16,15 @@ import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK
 from fdcore.errors import InputError
-from fdcore.sources.files.contents import NOT_JUDGED, Contents, NotReadings, Series, Unfinished
+from fdcore.notes import Note
+from fdcore.sources.files.contents import (
+    NOT_JUDGED,
+    Contents,
+    NotReadings,
+    Series,
+    Unfinished,
+    no_readings,
+)
 from fdcore.sources.files.layout import titles as naming
 from fdcore.sources.files.layout import vocabulary as words
 from fdcore.sources.files.layout.extract import note_places
@@ -26,9 +34,8 @@ from fdcore.sources.files.limits import check_cells
 from fdcore.sources.files.ordering import in_order
 from fdcore.sources.files.times.stamps import believable
 
-from . import cf as cf_parts
-
 _STRUCTURE = ("cf_role", "sample_dimension", "instance_dimension", "flag_values", "flag_masks")
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 _DAMAGE = (OSError, RuntimeError, ValueError, LookupError, TypeError, AttributeError, OverflowError)
 
 
@@ -51,21 +58,21 @@ def cf_contents(data: bytes, name: str, request: Request) -> Contents:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise Unfinished(f"{name} is damaged NetCDF, or still being written ({error})") from None
+        raise Unfinished(Note("file_damaged_netcdf", file=name, error=str(error))) from None
 
 
 def _contents(file: Any, name: str, request: Request) -> Contents:
     found = Contents()
     check_cells(name, sum(math.prod(variable.shape) for variable in file.variables.values()))
     clock = _clock(file, name, request.given.time)
-    time = xr.Variable(dimensions(clock), cf_parts.times(clock, name).squeeze())
+    time = xr.Variable(dimensions(clock), _read_times(clock, name).squeeze())
     stations = _stations(file, time, name, request)
     for variable in _measured(file, clock, stations, request.given.station):
         found.variables.append(variable.name)
         synonym = said(variable, "standard_name") or None
         if not request.wanted(variable.name, synonym):
             continue
-        own = cf_parts.numbers(variable).squeeze(), cf_parts.flags(file, variable).squeeze()
+        own = _read_numbers(variable).squeeze(), _read_flags(file, variable).squeeze()
         parts = [stations.of_readings, time, *(xr.Variable(dimensions(variable), a) for a in own)]
         sizes = {**stations.of_readings.sizes, **parts[-1].sizes}
         station, times, values, flags = (part.set_dims(sizes).to_numpy().ravel() for part in parts)
@@ -134,7 +141,7 @@ def _stations(file: Any, time: xr.Variable, name: str, request: Request) -> _Sta
     if along:
         lying = [v for v in labels + variables if v.dimensions[:1] == (along[0],)]
         labels = [v for v in lying if v in labels or is_text(v) or v.name == along[0]]
-    texts = cf_parts.texts(labels[0]) if labels else []
+    texts = _read_texts(labels[0]) if labels else []
     size = len(file.dimensions[along[0]]) if along else 1
     if size == 1:
         stated = [
@@ -179,13 +186,8 @@ def _places(file: Any, stations: _Stations) -> dict[str, tuple[float, float]]:
     }
     if "lat" not in fitting or "lon" not in fitting:
         return {}
-    lat, lon = (cf_parts.numbers(fitting[key]).ravel().tolist() for key in ("lat", "lon"))
+    lat, lon = (_read_numbers(fitting[key]).ravel().tolist() for key in ("lat", "lon"))
     return {stations.names[n]: (y, x) for n, y, x in zip(stations.listed, lat, lon, strict=True)}
-
-
-# MERGED The parts of a NetCDF file as plain arrays: attributes, numbers, text, times and flags.
-
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 
 
 def said(owner: Any, attribute: str) -> str:
@@ -215,7 +217,7 @@ def axis(variable: Any) -> str | None:
     return "other" if variable.dimensions == (variable.name,) else None
 
 
-def numbers(variable: Any) -> np.ndarray:
+def _read_numbers(variable: Any) -> np.ndarray:
     values = np.ma.asarray(variable[...])
     if values.dtype.kind == "f" and values.itemsize == 4:  # 13.3 must not become 13.30000019
         texts = pa.array(values.filled(np.nan).ravel().astype("=f4")).cast(pa.string())
@@ -223,7 +225,7 @@ def numbers(variable: Any) -> np.ndarray:
     return np.ma.filled(values.astype(float), np.nan)
 
 
-def texts(variable: Any) -> list[str]:
+def _read_texts(variable: Any) -> list[str]:
     variable.set_auto_chartostring(False)
     if variable.dtype == "S1":
         letters = np.atleast_1d(np.ma.filled(variable[...], b""))
@@ -233,14 +235,14 @@ def texts(variable: Any) -> list[str]:
     return [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in cells]
 
 
-def times(clock: Any, name: str) -> np.ndarray:
+def _read_times(clock: Any, name: str) -> np.ndarray:
     """One time goes through the calendar, and the others are counted from it."""
     units, calendar = said(clock, "units"), said(clock, "calendar").lower() or "standard"
-    counts = numbers(clock)
+    counts = _read_numbers(clock)
     if calendar not in _REAL_CALENDARS:
         raise InputError(f"{name}: the calendar {calendar!r} is a model's, and has no real dates")
     if not np.isfinite(counts).any():
-        raise Unfinished(f"{name} has no readings")
+        raise no_readings(name)
     if units.lower().startswith("nanosecond"):
         counts, units = counts / 1000, f"micro{units[4:]}"
     try:
@@ -256,7 +258,7 @@ def times(clock: Any, name: str) -> np.ndarray:
     return believable(zero + elapsed.astype("timedelta64[ms]"))
 
 
-def flags(file: Any, variable: Any) -> np.ndarray:
+def _read_flags(file: Any, variable: Any) -> np.ndarray:
     result = np.full(variable.shape, NOT_JUDGED, np.int8)
     for name in said(variable, "ancillary_variables").split():
         marks = file.variables.get(name)

@@ -4,10 +4,11 @@ import re
 from contextlib import suppress
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import Contents
 from fdcore.sources.files.decode.delimited import delimited_table
-from fdcore.sources.files.layout.header import Header
+from fdcore.sources.files.layout.header import Header, sample_columns
 from fdcore.sources.files.layout.parse import Request, read_under
 
 
@@ -26,22 +27,16 @@ def read_erddap(
         raise InputError(f"{name} is not ERDDAP CSV with a time column: it begins {text[:60]!r}")
     table = delimited_table(f"{whole or rest}\n".encode(), name, ",")
     head = table.rows(0, 60)
-    sample = [list(filter(None, cells)) for cells in zip(*head[2:], strict=True)]
-    found = Contents()
+    sample, found = sample_columns(head[2:], head[0]), Contents()
     if any(sample):
-        width = sum(map(bool, head[0]))
+        units, width = {"units": head[1]}, sum(map(bool, head[0]))
         header = Header(
-            head[0],
-            table.part(2),
-            sample,
-            [],
-            None,
-            {"units": head[1]},
-            width,
-            names_variables=True,
+            head[0], table.part(2), sample, extras=units, width=width, names_variables=True
         )
-        given = FileFormat(time="time", decimal=".", station=station, station_name=station_name)
-        found = read_under(header, name, Request(given.model_copy(update={"missing": ()})))
+        given = FileFormat(
+            time="time", decimal=".", station=station, station_name=station_name, missing=()
+        )
+        found = read_under(header, name, Request(given))
     if whole and rest.strip():
-        found.warnings.append(f"{name} stops inside a line, which was left out")
+        found.warnings.append(Note("reply_truncated", file=name))
     return found

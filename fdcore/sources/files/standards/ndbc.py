@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import Contents
 from fdcore.sources.files.decode.delimited import delimited_table
 from fdcore.sources.files.decode.unpack import members
-from fdcore.sources.files.layout.header import Header
+from fdcore.sources.files.layout.header import Header, sample_columns
 from fdcore.sources.files.layout.parse import Request, read_under
 from fdcore.sources.files.layout.titles import file_stem
 from fdcore.sources.files.ordering import subset
@@ -19,7 +20,7 @@ _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*#?(?:STN +LAT +LON +)?YY(?:YY)? +MM 
 _TIME = {"YY": "year", "YYYY": "year", "MM": "month", "DD": "day", "hh": "hour", "mm": "minute"}
 _RENAMED = {"WD": "WDIR", "BAR": "PRES", "STN": "station"} | _TIME
 # Each column has its own code for a gap: a direction of 99 and a pressure of 999.0 are real.
-_COLUMNS = {
+COLUMNS = {
     "WDIR": ("degree", 999),
     "WSPD": ("m s-1", 99),
     "GST": ("m s-1", 99),
@@ -49,7 +50,7 @@ def read_ndbc(data: bytes, name: str, station: str | None = None) -> Contents:
     whole, _, rest = data.rpartition(b"\n")
     found = ndbc_contents((whole or rest) + b"\n", name, Request(FileFormat(station_name=station)))
     if whole and rest.strip():
-        found.warnings.append(f"{name} stops inside a line, which was left out")
+        found.warnings.append(Note("reply_truncated", file=name))
     return found
 
 
@@ -60,8 +61,8 @@ def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
     names = [_RENAMED.get(label, label) for label in labels]
     start = 2 if len(head) > 1 and head[1][0].startswith("#") else 1
     stated = head[1] if start == 2 else [""] * len(names)
-    units = [_COLUMNS[n][0] if n in _COLUMNS else u for n, u in zip(names, stated, strict=True)]
-    sample = [list(filter(None, cells)) for cells in zip(*head[start:], strict=True)]
+    units = [COLUMNS[n][0] if n in COLUMNS else u for n, u in zip(names, stated, strict=True)]
+    sample = sample_columns(head[start:], names)
     if not any(sample):
         return Contents()
     header = Header(
@@ -82,7 +83,7 @@ def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
     found = read_under(header, name, replace(request, given=given, wanted=wanted))
     for index, series in enumerate(found.series):
         column = _RENAMED.get(series.variable, series.variable)
-        codes = [_COLUMNS[column][1]] if column in _COLUMNS else [999, 9999]
+        codes = [COLUMNS[column][1]] if column in COLUMNS else [999, 9999]
         series = subset(series, ~np.isin(series.value, [*codes, *(request.given.missing or ())]))
         found.series[index] = replace(series, synonym=_RENAMED.get(series.variable))
     found.guesses = {}  # the standard leaves nothing to guess

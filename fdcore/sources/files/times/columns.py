@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import Contents, NotReadings
 from fdcore.sources.files.decode.table import Table, brief, filled, filled_down, matching, respelled
@@ -267,7 +268,7 @@ def _without_times(
     ]
     if lacking.all():
         example = int(rows[0]) if len(rows) else int(filled(cells).argmax())
-        raise InputError(f"{body.at(example)}: {_no_time(cells[example].as_py())}")
+        raise InputError(_no_time(body, cells, example))
     last = int(np.flatnonzero(~lacking)[-1])
     steps = np.diff(stamps.wall[max(0, last - 100) : last + 1])
     tail = rows[rows > last]
@@ -283,19 +284,18 @@ def _without_times(
             offset[last],
         )
         stamps, rows = replace(stamps, wall=wall, offset=offset), rows[rows < last]
+        until = str(np.datetime_as_string(wall[tail[-1]], "m"))  # on the file's clock
         found.warnings.append(
-            f"{body.at(last + 1)}: {len(tail):,} rows from here on have no time, and were taken to "
-            f"continue at the same pace, up to {np.datetime_as_string(wall[tail[-1]], 'm')}"
+            Note("times_extrapolated", place=body.at(last + 1), count=len(tail), until=until)
         )
     if len(rows):
-        problem = f"{body.at(rows[0])}: {_no_time(cells[rows[0]].as_py())}"
+        problem = _no_time(body, cells, rows[0])
         if len(rows) > max(2, (~np.isnat(stamps.wall)).sum()):
             raise InputError(f"{problem}. So it is with most rows")
-        found.warnings.append(f"{problem}. {len(rows):,} such row(s) were left out")
+        found.warnings.append(Note("rows_without_time", first=problem, count=len(rows)))
     return stamps
 
 
-def _no_time(text: str) -> str:
-    if not text:
-        return "the row has no time; check `time`"
-    return f"{brief(text)} is not a time; check `time` and `date_order`"
+def _no_time(body: Table, cells: pa.Array, row: int) -> Note:
+    text = cells[row].as_py()
+    return Note("time_unreadable" if text else "time_missing", place=body.at(row), cell=brief(text))
