@@ -8,7 +8,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from fdcore.outlook.derived import index_forecasts
+from fdcore.outlook.derived import derive
 from fdcore.products.publish import PRODUCTS
 from fdcore.spatial.grid import forecast_grid
 from tests.products.runs import network, run_of
@@ -25,7 +25,7 @@ def main(stations: int = 1000) -> None:
     print_head("", "CPU s", "MB")
     for name, work in {
         "the grid itself": lambda: forecast_grid(field, run.forecasts["pm25"], settings.grid),
-        "the index, at stations and on the grid": lambda: index_forecasts(run),
+        "the index, at stations and on the grid": lambda: derive(run),
     }.items():
         print_row(name, f"{timed(work)[0]:.2f}", "")
     with tempfile.TemporaryDirectory() as folder:

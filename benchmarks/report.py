@@ -14,9 +14,8 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
-from fdcore.outlook.derived import index_forecasts
 from fdcore.outlook.result import Run
-from fdcore.products.report import write_report
+from fdcore.products.report.pages.forecast import write_report
 from tests.products.runs import network, run_of
 from tests.synthetic import city
 
@@ -63,7 +62,6 @@ def measure(browser: Browser, folder: Path) -> None:
     print_head("stations", "variables", "MB", "CPU s to write", "CPU s to open", "CPU ms per move")
     for stations, variables in CASES:
         run, page = simulated_run(stations, POLLUTANTS[:variables]), folder / "report.html"
-        index_forecasts(run)  # the other products have made it by then
         seconds, _ = timed(partial(write_report, run, page))
         megabytes = page.stat().st_size / 1e6
         opened, moved = browser_seconds(browser, page)

@@ -1,6 +1,6 @@
-"""Telling people, through Apprise: once when something is raised, and once when it clears.
+"""Sending alerts through Apprise: once when each is raised, and once when it clears.
 
-``state/alerts.json`` remembers what each address has been told. It knows an address only by a
+The workdir's ledger records what each address has been sent. It knows an address only by a
 short digest, since addresses hold secrets.
 """
 
@@ -18,30 +18,31 @@ from typing import Any
 from filelock import FileLock
 
 from fdcore.disk import replacing
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.settings.alerts import Alerts, Topic
 from fdcore.text.formats import count_text
+from fdcore.workdir import paths
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_LEDGER = "state/alerts.json"
 _RETRIED_FOR = 7 * 86_400  # seconds after it has cleared
 _SPARE_BYTES = 8192  # in the ledger's file, so that a full disk can still be noted there
 
 
 @dataclass(frozen=True)
 class Notice:
-    key: str  # the same for as long as the matter lasts
+    key: str  # the same for as long as the alert stands
     kind: str
-    raised: str  # what to say then
+    raised: str  # the message for each of the two stages
     cleared: str
     over: bool = False
 
 
 @dataclass(frozen=True)
 class Audience:
-    """The people of one network. Without a ``workdir`` nothing is remembered."""
+    """The recipients of one network's alerts. Without a ``workdir`` there is no ledger."""
 
     name: str
     settings: Alerts
@@ -58,7 +59,7 @@ class Audience:
 
     def tell(
         self, topic: str, notices: Sequence[Notice], undecided: Collection[str] = ()
-    ) -> list[str]:
+    ) -> list[Note]:
         """Send what has changed, and what could not be sent before. Returns warnings.
 
         ``notices`` are all that stand on ``topic``, so any other has cleared, unless its key is
@@ -66,73 +67,69 @@ class Audience:
         """
         if not self.urls or topic.partition(":")[0] in self.settings.mute:
             return []
-        path = None if self.workdir is None else self.workdir / _LEDGER
-        lock = None if path is None else _locked(path)
+        path = None if self.workdir is None else paths.alert_ledger(self.workdir)
+        lock = None if self.workdir is None else _locked(paths.alert_lock(self.workdir))
         try:
             ledger = {} if path is None else _read(path)
             entries = ledger.setdefault(topic, {})
             _update(entries, notices, undecided)
             warnings = [*self._deliver(entries)]
-            _forget(entries, {notice.key for notice in notices}, [*map(_digest, self.urls)])
+            _prune(entries, {notice.key for notice in notices}, [*map(_digest, self.urls)])
             try:
                 if path is not None:
                     _write(path, ledger)
             except OSError as error:
-                warnings.append(f"alerts may be sent twice, since {path} was not written: {error}")
+                warnings.append(Note("alert_ledger_not_written", path=path).because(error))
         finally:
             if lock is not None:
                 lock.release()
         return warnings
 
-    def faulty_addresses(self) -> list[str]:
-        places = enumerate(self.urls, 1)
-        return [self._unusable(number) for number, url in places if _channel(url) is None]
+    def faulty_addresses(self) -> list[Note]:
+        numbered = enumerate(self.urls, 1)
+        return [self._invalid_address(number) for number, url in numbered if _channel(url) is None]
 
     def undelivered(self) -> list[str]:
-        """What some address has yet to be told."""
-        ledger = {} if self.workdir is None else _read(self.workdir / _LEDGER)
+        """The messages that some address has yet to receive."""
+        ledger = {} if self.workdir is None else _read(paths.alert_ledger(self.workdir))
         entries = (entry for topic in ledger.values() for entry in topic.values())
         return [e["cleared" if e["over"] else "raised"] for e in entries if e.get("undelivered")]
 
-    def _deliver(self, entries: dict[str, Any]) -> Iterator[str]:
+    def _deliver(self, entries: dict[str, Any]) -> Iterator[Note]:
         for entry in entries.values():
             entry["undelivered"] = False
         for number, url in enumerate(self.urls, 1):
-            if not (news := _news(entries, _digest(url))):
+            if not (pending := _pending(entries, _digest(url))):
                 continue
             channel = _channel(url)
-            if channel is None or not self._send(channel, news, _digest(url)):
-                for _, entry in _news(entries, _digest(url)):
+            if channel is None or not self._send(channel, pending, _digest(url)):
+                for _, entry in _pending(entries, _digest(url)):
                     entry["undelivered"] = True
-                yield (
-                    self._unusable(number)
-                    if channel is None
-                    else f"alerts did not reach address {number} in {self.settings.urls_from} "
-                    f"({channel[0].service_name}); the next run tries again"
-                )
+                if channel is None:
+                    yield self._invalid_address(number)
+                else:
+                    name, service = self.settings.urls_from, str(channel[0].service_name)
+                    yield Note("alerts_undelivered", number=number, name=name, service=service)
 
-    def _send(self, channel: Any, news: list[tuple[str, Any]], address: str) -> bool:
-        for stage, tone in (("raised", "warning"), ("cleared", "success")):
-            due = [entry for what, entry in news if what == stage]
+    def _send(self, channel: Any, pending: list[tuple[str, Any]], address: str) -> bool:
+        for stage, severity in (("raised", "warning"), ("cleared", "success")):
+            due = [entry for what, entry in pending if what == stage]
             for batch in _batches(due, stage, channel[0].body_maxlen):
                 kinds = ", ".join(dict.fromkeys(entry["kind"] for entry in batch))
                 title = f"{self.name}: {count_text(len(batch), 'alert')} {stage} ({kinds})"
                 body = "\n".join(entry[stage] for entry in batch)
-                if not channel.notify(body, title, notify_type=tone, body_format="text"):
+                if not channel.notify(body, title, notify_type=severity, body_format="text"):
                     return False
                 log.info("Sent: %s", title)
                 for entry in batch:
                     entry["told"][address] = stage
         return True
 
-    def _unusable(self, number: int) -> str:
-        return (
-            f"address {number} in {self.settings.urls_from} is not one that Apprise knows; write "
-            "it like jsons://example.org/hook or mailtos://USER:PASSWORD@example.org"
-        )
+    def _invalid_address(self, number: int) -> Note:
+        return Note("alert_address_invalid", number=number, name=self.settings.urls_from)
 
 
-def notify(network: Network, workdir: Path, topic: Topic, notices: Sequence[Notice]) -> list[str]:
+def notify(network: Network, workdir: Path, topic: Topic, notices: Sequence[Notice]) -> list[Note]:
     """``Audience.tell``, for a network's own audience."""
     return Audience.of(network, workdir).tell(topic, notices)
 
@@ -144,33 +141,35 @@ def _update(entries: dict[str, Any], notices: Sequence[Notice], undecided: Colle
         entry.update(kind=notice.kind, raised=notice.raised, cleared=notice.cleared)
         if not notice.over:
             entry["over"] = None
-            entry["told"] = {to: told for to, told in entry["told"].items() if told == "raised"}
+            entry["told"] = {to: sent for to, sent in entry["told"].items() if sent == "raised"}
     for key, entry in entries.items():
         if standing[key].over if key in standing else key not in undecided:
             entry["over"] = entry["over"] or time.time()
 
 
-def _news(entries: dict[str, Any], address: str) -> list[tuple[str, Any]]:
-    """What ``address`` has not heard. Of a matter that came and went unheard, it hears both."""
-    news = [("raised", entry) for entry in entries.values() if address not in entry["told"]]
+def _pending(entries: dict[str, Any], address: str) -> list[tuple[str, Any]]:
+    """What is due to ``address``. An alert that came and went undelivered is due twice."""
+    pending = [("raised", entry) for entry in entries.values() if address not in entry["told"]]
     ended = (entry for entry in entries.values() if entry["over"])
-    return news + [("cleared", e) for e in ended if e["told"].get(address) != "cleared"]
+    return pending + [("cleared", e) for e in ended if e["told"].get(address) != "cleared"]
 
 
-def _forget(entries: dict[str, Any], standing: set[str], addresses: list[str]) -> None:
+def _prune(entries: dict[str, Any], standing: set[str], addresses: list[str]) -> None:
     for key, entry in list(entries.items()):
-        heard = all(entry["told"].get(address) == "cleared" for address in addresses)
-        given_up = entry["over"] and time.time() - entry["over"] > _RETRIED_FOR
-        if key not in standing and (heard or given_up):
+        delivered = all(entry["told"].get(address) == "cleared" for address in addresses)
+        expired = entry["over"] and time.time() - entry["over"] > _RETRIED_FOR
+        if key not in standing and (delivered or expired):
             del entries[key]
 
 
-def _batches(entries: list[Any], stage: str, room: int) -> Iterator[list[Any]]:
+def _batches(entries: list[Any], stage: str, max_length: int) -> Iterator[list[Any]]:
     """As few messages as the channel's limit on their length allows."""
     batch: list[Any] = []
     length = 0
     for entry in entries:
-        if batch and length + len(entry[stage]) > 0.8 * room:  # the title and escapes need some
+        if (
+            batch and length + len(entry[stage]) > 0.8 * max_length
+        ):  # the title and escapes need some
             yield batch
             batch, length = [], 0
         batch.append(entry)
@@ -197,7 +196,7 @@ def _locked(path: Path) -> FileLock | None:
     """None if the disk refuses even a lock, which must not keep people from hearing of it."""
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path.with_name(".alerts.lock"))
+        lock = FileLock(path)
         lock.acquire()
         return lock
     return None

@@ -4,12 +4,11 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fdcore.analyses.watch import Event
 from fdcore.errors import InputError
 from fdcore.settings import Network
-from fdcore.text.formats import amount_text, local_text, number_text, utc_text, zone_text
+from fdcore.text.formats import amount_text, local_text, number_text, utc_text, zoned_text
 from fdcore.units import convert
 
 from .channels import Notice
@@ -24,8 +23,8 @@ def rise_is_leak(network: Network, variable: str) -> bool:
 
 def reported(events: list[Event], network: Network) -> list[Event]:
     """Where a rise is a leak, a fall is a repair or a closed valve, and nobody need be told."""
-    leaky = {name for name in network.variables if rise_is_leak(network, name)}
-    return [event for event in events if event.size > 0 or event.variable not in leaky]
+    flows = {name for name in network.variables if rise_is_leak(network, name)}
+    return [event for event in events if event.size > 0 or event.variable not in flows]
 
 
 def as_alert(event: Event, network: Network) -> dict[str, Any]:
@@ -53,18 +52,18 @@ def as_notice(key: str, event: Event, network: Network) -> Notice:
     """An event may be over before it is first told, so both sentences are always there."""
     over = event.end is not None
     cleared = _message(event, network) if over else f"{_subject(event, network)} is withdrawn."
-    return Notice(key, _kind(event, network), _opening(event, network), cleared, over)
+    return Notice(key, _kind(event, network), _raised_message(event, network), cleared, over)
 
 
 def _message(event: Event, network: Network) -> str:
     if event.end is None:
-        return _opening(event, network)
-    fate = "has not ended, and counts as normal from" if event.accepted else "ended"
+        return _raised_message(event, network)
+    outcome = "has not ended, and counts as normal from" if event.accepted else "ended"
     end = local_text(event.end, network.timezone)
-    return f"{_subject(event, network)} {fate} {end}: {_amounts(event, network, 'in all')}."
+    return f"{_subject(event, network)} {outcome} {end}: {_amounts(event, network, 'in all')}."
 
 
-def _opening(event: Event, network: Network) -> str:
+def _raised_message(event: Event, network: Network) -> str:
     pressure = " The pressure fell with it." if event.pressure_fell else ""
     return f"{_subject(event, network)}: {_amounts(event, network, 'so far')}.{pressure}"
 
@@ -73,7 +72,7 @@ def _subject(event: Event, network: Network) -> str:
     kind = _kind(event, network)
     label = network.variables[event.variable].long_name or event.variable
     what = "Suspected leak" if kind == "leak" else f"A {kind} in {label}"
-    return f"{what} at {event.station} from {_clock(event.start, network)}"
+    return f"{what} at {event.station} from {zoned_text(event.start, network.timezone, year=True)}"
 
 
 def _amounts(event: Event, network: Network, span: str) -> str:
@@ -81,10 +80,6 @@ def _amounts(event: Event, network: Network, span: str) -> str:
     text = f"{size} {'above' if event.size > 0 else 'below'} the expected"
     volume = _volume(event, network)
     return text if volume is None else f"{text}, {number_text(volume)} m³ {span}"
-
-
-def _clock(time: pd.Timestamp, network: Network) -> str:
-    return f"{local_text(time, network.timezone, year=True)} ({zone_text(time, network.timezone)})"
 
 
 def _kind(event: Event, network: Network) -> str:

@@ -1,13 +1,16 @@
-"""What a published run has to tell people."""
+"""The alerts of a published run: exceedances, silent stations, sources, archive and failures."""
 
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from fdcore.outlook.exceedances import threshold_alerts
+from fdcore.notes import Note
+from fdcore.outlook.derived import derive
+from fdcore.outlook.exceedances import exceedance_text
 from fdcore.outlook.result import Run
-from fdcore.text.formats import local_text, threshold_text, zone_text
+from fdcore.readings.archive import damaged_files
+from fdcore.text.formats import threshold_text, zoned_text
 
 from .channels import Audience, Notice
 
@@ -15,38 +18,32 @@ from .channels import Audience, Notice
 CLEARS_BELOW = 0.3
 
 
-def announce(run: Run, workdir: Path) -> list[str]:
+def announce(run: Run, workdir: Path) -> list[Note]:
     """Send what is new since the last run. Returns warnings."""
     audience = Audience.of(run.network, workdir)
     if not audience.urls:
         return []
+    run = run if run.exceedances else derive(run)
     failed = [t.variable for t in run.network.targets if t.variable not in run.forecasts]
     unknown = {f"{name}/{station}" for name in failed for station in run.stations}
     warnings = [
-        *audience.tell("threshold", _crossings(run), _still_possible(run)),
-        *audience.tell("silent", _silences(run), unknown),
-        *audience.tell("source", _sources(run)),
-        *audience.tell("archive", _damage(workdir)),
-        *audience.tell("failure:variables", _losses(run, failed)),
+        *audience.tell("threshold", _threshold_notices(run), _still_possible(run)),
+        *audience.tell("silent", _silence_notices(run), unknown),
+        *audience.tell("source", _source_notices(run)),
+        *audience.tell("archive", _archive_notices(workdir)),
+        *audience.tell("failure:variables", _failure_notices(run, failed)),
     ]
     return list(dict.fromkeys(warnings))
 
 
-def damaged_files(workdir: Path) -> list[Path]:
-    """The archive's files that were set aside, and that nobody has dealt with yet."""
-    return sorted((workdir / "archive" / "set-aside").glob("*.nc"))
-
-
-def _crossings(run: Run) -> list[Notice]:
+def _threshold_notices(run: Run) -> list[Notice]:
     notices = []
-    for alert in threshold_alerts(run):
-        name, station = alert["variable"], alert["station"]
-        thresholds = run.network.target(name).thresholds
-        threshold = next(t for t in thresholds if t.name == alert["threshold"])
+    for each in run.exceedances:
+        name, threshold, station = each.variable, each.threshold, each.station
         crossing = threshold_text(threshold, run.network.step, run.units(name))
         cleared = f"{run.label(name)} at {station} is no longer likely to be {crossing}."
         key = f"{name}/{threshold.name}/{station}"
-        notices.append(Notice(key, "threshold", alert["message"], cleared))
+        notices.append(Notice(key, "threshold", exceedance_text(run, each), cleared))
     return notices
 
 
@@ -63,54 +60,60 @@ def _still_possible(run: Run) -> set[str]:
     return keys
 
 
-def _silences(run: Run) -> list[Notice]:
+def _silence_notices(run: Run) -> list[Notice]:
     zone, notices = run.network.timezone, []
     for name in run.forecasts:
         stations = zip(run.stations, run.newest_readings(name), strict=True)
         for station, newest in compress(stations, run.silent(name)):
             since = "for months"
             if newest is not None:
-                since = f"since {local_text(newest, zone)} ({zone_text(newest, zone)})"
+                since = f"since {zoned_text(newest, zone)}"
             raised = f"{station} is silent: it has sent no usable {run.label(name)} {since}."
             cleared = f"{station} is sending {run.label(name)} again."
             notices.append(Notice(f"{name}/{station}", "silent", raised, cleared))
     return notices
 
 
-def _sources(run: Run) -> list[Notice]:
-    return [
-        Notice(
-            report["source"],
-            "source",
-            f"The source {report['source']} {_trouble(report['status'])}. The forecast went out "
-            "from the readings at hand; `fdcast status` gives the cause.",
-            f"The source {report['source']} is being read again.",
-        )
-        for report in run.read.get("sources", ())
-        if report["status"] != "read"
-    ]
+def _source_notices(run: Run) -> list[Notice]:
+    notices = []
+    for report in run.read.get("sources", ()):
+        if report["status"] != "read":
+            name = report["source"]
+            fault = "failed" if report["status"] == "failed" else "could not be read in full"
+            raised = (
+                f"The source {name} {fault}. The forecast went out from the readings at hand; "
+                "`fdcast status` gives the cause."
+            )
+            notices.append(
+                Notice(name, "source", raised, f"The source {name} is being read again.")
+            )
+    return notices
 
 
-def _trouble(status: str) -> str:
-    return "failed" if status == "failed" else "could not be read in full"
-
-
-def _damage(workdir: Path) -> list[Notice]:
+def _archive_notices(workdir: Path) -> list[Notice]:
     return [
         Notice(
             path.name,
             "archive",
-            f"A file of the archive was damaged, and is set aside as {path}. Restore that month "
-            "from a backup if the sources no longer hold it, then remove the file.",
+            f"A file of the archive was damaged, and is set aside as "
+            f"{path.relative_to(workdir)} in the workdir. Restore that month from a backup if the "
+            "sources no longer hold it, then remove the file.",
             f"The damaged file {path.name} has been removed.",
         )
         for path in damaged_files(workdir)
     ]
 
 
-def _losses(run: Run, failed: list[str]) -> list[Notice]:
-    def cause(name: str) -> str:
-        loss = f"{name} is not forecast"
-        return next((warning for warning in run.warnings if warning.startswith(loss)), loss)
-
-    return [Notice(name, "failure", cause(name), f"{name} is forecast again.") for name in failed]
+def _failure_notices(run: Run, failed: list[str]) -> list[Notice]:
+    fmt, notices = run.network.formatter("en"), []
+    causes = {
+        note.variable: note.worded(fmt)
+        for note in run.warnings
+        if isinstance(note, Note)
+        and note.code == "because"
+        and note.values["what"].code == "not_forecast"
+    }
+    for name in failed:
+        raised = causes.get(name, f"{fmt.label(name)} is not forecast")
+        notices.append(Notice(name, "failure", raised, f"{fmt.label(name)} is forecast again."))
+    return notices

@@ -1,24 +1,38 @@
 """One issue of the forecast: all that the products are made from."""
 
-import logging
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 
 from fdcore.forecaster import OWN, Forecaster
+from fdcore.notes import Note
 from fdcore.settings import Network
-from fdcore.target import Target
-from fdcore.text.formats import format_duration, names_text
+from fdcore.target import Target, Threshold
 
-log = logging.getLogger(__name__)
+from .indices.forecast import IndexForecast
 
 _HORIZONS_BACK = 2
 _FEWEST_STEPS_BACK = 24
 _SILENT_STEPS, _SILENT_TIME = 3, pd.Timedelta(hours=3)  # the longer of them, unless one is set
+
+
+@dataclass(frozen=True)
+class Exceedance:
+    """A threshold that one station is more likely than not to cross, from ``start`` to ``end``."""
+
+    variable: str
+    threshold: Threshold
+    station: str
+    probability: float  # the highest of any lead
+    start: pd.Timestamp
+    end: pd.Timestamp
+    peak: pd.Timestamp  # of the worst median among the likely leads
+    peak_value: float
 
 
 @dataclass(frozen=True)
@@ -32,12 +46,16 @@ class Run:
     forecasters: dict[str, Forecaster]
     forecasts: dict[str, xr.Dataset]  # from the one origin
     grids: dict[str, xr.Dataset]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     read: dict[str, Any] = field(default_factory=dict)  # the record of the pull
     timings: dict[str, float] = field(default_factory=dict)  # seconds per stage
     flow_run: str | None = None  # the id under which Prefect knows it
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)  # learned when, and why
     skill: dict[str, dict[str, Any]] = field(default_factory=dict)  # see Scorecard.summary
+    # These follow from the rest, and ``derived.derive`` fills them in.
+    common_grids: dict[str, xr.Dataset] = field(default_factory=dict)  # ``grids``, on one raster
+    indices: list[IndexForecast] = field(default_factory=list)
+    exceedances: list[Exceedance] = field(default_factory=list)  # the most probable first
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -48,6 +66,11 @@ class Run:
     @property
     def stations(self) -> list[str]:
         return [str(name) for name in self.readings["station"].to_numpy()]
+
+    @property
+    def crs(self) -> pyproj.CRS:
+        """The projection of ``common_grids``."""
+        return pyproj.CRS(next(iter(self.common_grids.values())).attrs["crs"])
 
     def label(self, variable: str) -> str:
         return self.readings[variable].attrs.get("long_name") or variable
@@ -64,22 +87,25 @@ class Run:
     def silent(self, variable: str) -> np.ndarray:
         """Which stations are forecast from readings of their own that have stopped coming."""
         forecast = self.forecasts[variable]
-        steps = silence_of(self.network) / self.network.step
-        return ((forecast["basis"] == OWN) & (forecast["missed"] >= steps)).to_numpy()
+        own = forecast["basis"].values == OWN
+        return own & is_silent(forecast["missed"].values, self.network)
 
-    def notes(self, variable: str) -> list[str]:
+    def notes(self, variable: str) -> list[Note]:
         """What failed, was left out or stood in while ``variable`` was forecast."""
         issuing = self.forecasts[variable].attrs.get("notes", ())
         notes = list(dict.fromkeys([*self.forecasters[variable].notes, *issuing]))
         if silent := list(compress(self.stations, self.silent(variable))):
-            span = format_duration(silence_of(self.network))
-            notes.append(f"no reading for {span} or more at {names_text(silent)}")
+            notes.append(Note("silent", stations=silent, span=silence_of(self.network)))
         return notes
 
 
 def silence_of(network: Network) -> pd.Timedelta:
     """How long without a reading makes a station silent. For sunshine, nights do not count."""
     return network.alerts.silent_after or max(_SILENT_STEPS * network.step, _SILENT_TIME)
+
+
+def is_silent(outage_steps: np.ndarray, network: Network) -> np.ndarray:
+    return outage_steps >= silence_of(network) / network.step
 
 
 def steps_shown(target: Target) -> int:

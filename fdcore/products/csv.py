@@ -1,5 +1,6 @@
-"""The archive as CSV, some months at a time so that memory stays flat."""
+"""CSV files. The archive goes some months at a time, so that memory stays flat."""
 
+import io
 import logging
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -8,7 +9,9 @@ from typing import TextIO
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from fdcore.analyses.days.outliers import outlier_table
 from fdcore.errors import InputError
 from fdcore.readings.archive import Archive
 from fdcore.readings.dataset import Record, stored_rows
@@ -22,7 +25,7 @@ _FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![+-]?\d+\.?\d*$)"
 
 def step_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
     """The values on the network's steps, bad ones included, gaps left out."""
-    archive = _filled_archive(network, workdir)
+    archive = _nonempty_archive(network, workdir)
     record = Record(network, archive)
     for start, end in _periods(record):
         readings = record.on_steps(start, end, keep_bad=True, as_heard=True)
@@ -40,7 +43,7 @@ def step_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
                 }
             )
     for warning in archive.warnings:
-        log.warning("%s", warning)
+        log.warning(warning)
 
 
 def _periods(record: Record) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
@@ -59,13 +62,25 @@ def _periods(record: Record) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
 
 def raw_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
     """The readings as received, with the flags of the source and the range test."""
-    archive = _filled_archive(network, workdir)
+    archive = _nonempty_archive(network, workdir)
     for name, variable in network.variables.items():
         for month in archive.months(name):
             if (rows := stored_rows(archive, name, variable, month)) is not None:
                 yield rows.assign(variable=name)
     for warning in archive.warnings:
-        log.warning("%s", warning)
+        log.warning(warning)
+
+
+def outlier_rows(result: xr.Dataset) -> pd.DataFrame:
+    """The published columns. Scores are rounded up, so that none reads as just the cut-off, 1."""
+    table = outlier_table(result)[["station", "date", "kind", "score"]]
+    return table.assign(score=np.ceil(table["score"] * 1000) / 1000)
+
+
+def outliers_csv(result: xr.Dataset) -> str:
+    table, text = outlier_rows(result), io.StringIO()
+    write_csv([table], list(table), text)
+    return text.getvalue()
 
 
 def write_csv(tables: Iterable[pd.DataFrame], columns: list[str], stream: TextIO) -> None:
@@ -93,7 +108,7 @@ def _as_cells(column: pd.Series) -> np.ndarray:
     return guarded.str.replace(r"\r(?!\n)", "\n", regex=True).to_numpy()[codes]
 
 
-def _filled_archive(network: Network, workdir: Path) -> Archive:
+def _nonempty_archive(network: Network, workdir: Path) -> Archive:
     archive = Archive(workdir)
     if not any(archive.months(name) for name in network.variables):
         problem = f"{archive.folder} holds no readings yet; run `fdcast pull` first"

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from fdcore.numerics.quantiles import MEDIAN
-from fdcore.outlook.derived import common_grids, index_forecasts, once_per_run
 from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
@@ -40,7 +39,6 @@ class Layer:
         return self.values.attrs["long_name"]
 
 
-@once_per_run
 def station_layers(run: Run) -> list[Layer]:
     """On ``station`` and ``time``, and some on one more dimension."""
     layers = []
@@ -54,19 +52,18 @@ def station_layers(run: Run) -> list[Layer]:
         ):
             layers.append(_amount(run.network, readings, suffix, statistic, values))
         layers += _chances(run, name, forecast)
-    for index in index_forecasts(run):
+    for index in run.indices:
         layers += _index_layers(run, index, _bare(index.stations))
     return layers
 
 
-@once_per_run
 def grid_layers(run: Run) -> list[Layer]:
     """On ``(time, y, x)``."""
     layers = []
-    for name, grid in common_grids(run).items():
+    for name, grid in run.common_grids.items():
         layers += band_layers(run.network, run.readings[name], grid)
         layers += _chances(run, name, _bare(grid))
-    for index in index_forecasts(run):
+    for index in run.indices:
         if index.grid is not None:
             layers += _index_layers(run, index, _bare(index.grid))
     return layers

@@ -9,32 +9,33 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fdcore.notes import Note, expendable
-from fdcore.outlook.exceedances import write_alerts
+from fdcore.outlook.derived import derive
 from fdcore.outlook.result import Run
 from fdcore.settings.outputs import Format
-from fdcore.workdir.runs import new_run, run_folder
+from fdcore.workdir import paths
+from fdcore.workdir.runs import new_run
 
 from .gis.geopackage import write_geopackage
 from .gis.points import write_geojson, write_geojson_style, write_table
 from .gis.rasters import write_rasters
+from .json_files import write_alerts, write_record
 from .netcdf.forecast import write_grid, write_stations
-from .report import write_report
-from .run_json import write_record
+from .report.pages.forecast import write_report
 
 log = logging.getLogger(__name__)
 
-_ROOM = 16_000_000  # bytes
+_PROBE_BYTES = 16_000_000
 
 
 @dataclasses.dataclass(frozen=True)
 class Product:
-    write: Callable[[Run, Path], None]
+    write: Callable[[Run, Path], list[Note] | None]  # returns the parts that it lost
     applies: Callable[[Run], bool] = lambda run: True
     formats: tuple[Format, ...] = ()  # those that ``[outputs]`` must ask for
 
 
 def _has_a_grid(run: Run) -> bool:
-    return bool(run.grids)
+    return bool(run.common_grids)
 
 
 def _has_places(run: Run) -> bool:
@@ -55,19 +56,23 @@ PRODUCTS = {
 }
 
 
-def publish(run: Run, workdir: Path) -> Path:
+def publish(run: Run, workdir: Path, notes: list[Note] | None = None) -> Path:
     """Write the products and ``run.json``, put them in place as one, and return their folder.
 
-    A product that fails is left out and named. A full disk, or the failure of them all, publishes
-    nothing, so that the last good run stays in ``latest/``.
+    ``run`` has been through ``derive``. A product that fails is left out and named in ``run.json``
+    and in ``notes``. A full disk, or the failure of them all, leaves ``latest/`` as it was.
     """
+    run = run if run.exceedances or run.indices or run.common_grids else derive(run)
+    before = len(run.warnings)
     run = dataclasses.replace(run, warnings=list(run.warnings), timings=dict(run.timings))
     with new_run(workdir, run.issued) as folder:
         outcomes = {name: _write(product, run, folder / name) for name, product in PRODUCTS.items()}
         if "written" not in outcomes.values():
             raise RuntimeError("no product could be written:\n" + "\n".join(run.warnings))
         write_record(run, outcomes, folder)
-    return run_folder(workdir, run.issued)
+    if notes is not None:
+        notes += run.warnings[before:]
+    return paths.run(workdir, run.issued)
 
 
 def _write(product: Product, run: Run, path: Path) -> str:
@@ -75,21 +80,21 @@ def _write(product: Product, run: Run, path: Path) -> str:
         return "skipped"
     log.info("Writing %s", path.name)
     started = time.perf_counter()
-    with expendable(Note("text", text=f"{path.name} was not written"), run.warnings):
-        product.write(run, path)
+    with expendable(Note("product_not_written", file=path.name), run.warnings):
+        run.warnings.extend(product.write(run, path) or [])
         run.timings[path.name] = time.perf_counter() - started
         return "written"
     shutil.rmtree(path, ignore_errors=True)
     for leftover in path.parent.glob(f"{path.name}*"):
         leftover.unlink()
-    _require_room(path)
+    _check_disk_space(path)
     return "failed"
 
 
-def _require_room(path: Path) -> None:
+def _check_disk_space(path: Path) -> None:
     """HDF5 and GDAL do not say when a full disk is the cause, so try a plain write."""
     try:
-        path.write_bytes(os.urandom(_ROOM))  # random, or a compressing disk would find room
+        path.write_bytes(os.urandom(_PROBE_BYTES))  # random, or a compressing disk would find room
     except OSError as error:
         raise OSError(error.errno, f"{error.strerror}: {path.name} could not be written") from None
     finally:

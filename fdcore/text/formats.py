@@ -8,10 +8,10 @@ import pandas as pd
 
 from fdcore.target import Threshold
 
-from .i18n import catalogue, say
+from .i18n import catalogue, gettext
 
 UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SYMBOLS = {"ug": "µg", "um": "µm", "uS": "µS", "degC": "°C", "degF": "°F", "percent": "%"}
 
 
@@ -57,6 +57,11 @@ def zone_text(time: pd.Timestamp, zone: str) -> str:
     return zone if zone == "UTC" else f"{zone}, UTC{offset[:3]}:{offset[3:5]}"
 
 
+def zoned_text(time: pd.Timestamp, zone: str, year: bool = False) -> str:
+    """Local time followed by its zone, for a message that is read on its own."""
+    return f"{local_text(time, zone, year)} ({zone_text(time, zone)})"
+
+
 def units_text(units: str | None) -> str:
     """UDUNITS spelling as it is printed.
 
@@ -72,18 +77,20 @@ def units_text(units: str | None) -> str:
             return units
         symbol, inverse, power = parts.groups()
         text += "/" if inverse else " "
-        text += _SYMBOLS.get(symbol, symbol) + power.replace("1", "").translate(_RAISED)
+        text += _SYMBOLS.get(symbol, symbol) + power.replace("1", "").translate(_SUPERSCRIPTS)
     return text.strip()
 
 
 def figures_text(value: float, form: str, language: str = "en") -> str:
-    """``value`` in Python's format ``form``, with the marks of ``language``.
+    """``value`` in Python's format ``form``, with the separators of ``language``.
 
     >>> figures_text(1234.5, ",.1f"), figures_text(34.5, ",.1f", "es")
     ('1,234.5', '34,5')
     """
-    marks = catalogue(language)
-    return format(value, form).translate({ord(","): marks["thousands"], ord("."): marks["decimal"]})
+    separators = catalogue(language)
+    return format(value, form).translate(
+        {ord(","): separators["thousands"], ord("."): separators["decimal"]}
+    )
 
 
 def number_text(value: float, language: str = "en") -> str:
@@ -110,8 +117,8 @@ def chance_text(probability: float, language: str = "en") -> str:
     if not math.isfinite(probability):
         return "–"
     if probability > 0.99:
-        return say("over 99 %", language)
-    return say("under 1 %", language) if probability < 0.01 else f"{100 * probability:.0f} %"
+        return gettext("over 99 %", language)
+    return gettext("under 1 %", language) if probability < 0.01 else f"{100 * probability:.0f} %"
 
 
 def threshold_text(
@@ -123,11 +130,11 @@ def threshold_text(
     'above 15 µg/m³ as a mean over 24h'
     """
     level = f"{figures_text(threshold.level, '.10g', language)} {units_text(units)}".strip()
-    text = say("below {level}" if threshold.below else "above {level}", language, level=level)
+    text = gettext("below {level}" if threshold.below else "above {level}", language, level=level)
     if threshold.steps == 1:
         return text
     span = format_duration(threshold.steps * step)
-    return say("{crossing} as a mean over {span}", language, crossing=text, span=span)
+    return gettext("{crossing} as a mean over {span}", language, crossing=text, span=span)
 
 
 def names_text(names: Sequence[str], most: int = 5, language: str = "en") -> str:
@@ -137,10 +144,13 @@ def names_text(names: Sequence[str], most: int = 5, language: str = "en") -> str
     ('A and B', 'A, B and 3 others')
     """
     if len(names) > most:
-        names = [*names[: most - 1], say("{count} others", language, count=len(names) - most + 1)]
+        names = [
+            *names[: most - 1],
+            gettext("{count} others", language, count=len(names) - most + 1),
+        ]
     if len(names) < 2:
         return "".join(names)
-    return say("{first} and {last}", language, first=", ".join(names[:-1]), last=names[-1])
+    return gettext("{first} and {last}", language, first=", ".join(names[:-1]), last=names[-1])
 
 
 def count_text(count: int, noun: str, language: str = "en") -> str:

@@ -1,4 +1,4 @@
-"""One network's way of speaking: its language and its clocks."""
+"""Localised formatting for one network: its language, time zone and display names."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,16 +10,16 @@ import pandas as pd
 
 from fdcore.target import Threshold
 
-from . import formats as words
-from .i18n import Language, say, translated
+from . import formats
+from .i18n import Language, gettext, translated
 
 
 @dataclass(frozen=True)
 class Formatter:
-    """``words`` with the language and zone filled in. Call it to translate a text.
+    """``formats`` with the language and zone filled in. Call it to translate a text.
 
-    >>> say = Formatter("es", "America/Bogota")
-    >>> say("above {level}", level=say.amount(2.5, "m")), say.local("2024-08-07T03:00Z")
+    >>> fmt = Formatter("es", "America/Bogota")
+    >>> fmt("above {level}", level=fmt.amount(2.5, "m")), fmt.local("2024-08-07T03:00Z")
     ('por encima de 2,5 m', 'mar 6 ago 22:00')
     """
 
@@ -30,7 +30,7 @@ class Formatter:
     folder: Path | None = None  # the config's: paths are shown from there
 
     def __call__(self, text: str, /, **values: Any) -> str:
-        return say(text, self.language, **values)
+        return gettext(text, self.language, **values)
 
     def name(self, name: str) -> str:
         """A label that comes from data, such as a preset's name for a variable."""
@@ -41,28 +41,27 @@ class Formatter:
         return self.name(self.labels.get(variable, variable))
 
     def local(self, time: Any, year: bool = False) -> str:
-        return words.local_text(
-            pd.Timestamp(time).tz_localize(None), self.zone, year, self.language
-        )
+        utc = pd.Timestamp(time).tz_localize(None)
+        return formats.local_text(utc, self.zone, year, self.language)
 
     def date(self, date: Any, form: str = "{day} {mon} {year}") -> str:
         """Of a date or time that is local already."""
-        return words.date_text(pd.Timestamp(date), form, self.language)
+        return formats.date_text(pd.Timestamp(date), form, self.language)
 
     def span(self, span: pd.Timedelta) -> str:
-        return words.span_text(span, self.language)
+        return formats.span_text(span, self.language)
 
     def number(self, value: float) -> str:
-        return words.number_text(value, self.language)
+        return formats.number_text(value, self.language)
 
     def figures(self, value: float, form: str = ",.10g") -> str:
-        return words.figures_text(value, form, self.language)
+        return formats.figures_text(value, form, self.language)
 
     def amount(self, value: float, units: str | None) -> str:
-        return words.amount_text(value, units, self.language)
+        return formats.amount_text(value, units, self.language)
 
     def chance(self, probability: float) -> str:
-        return words.chance_text(probability, self.language)
+        return formats.chance_text(probability, self.language)
 
     def percent(self, share: float) -> str:
         """Only all is 100 %, and only none is 0 %."""
@@ -73,10 +72,10 @@ class Formatter:
         return f"{self.figures(round(100 * share), ',')} %"
 
     def counted(self, count: int, noun: str) -> str:
-        return words.count_text(count, noun, self.language)
+        return formats.count_text(count, noun, self.language)
 
     def threshold(self, threshold: Threshold, step: pd.Timedelta, units: str | None) -> str:
-        return words.threshold_text(threshold, step, units, self.language)
+        return formats.threshold_text(threshold, step, units, self.language)
 
     def station(self, name: str) -> str:
         """In a sentence, where "highest at 57" would read as a value."""
@@ -85,7 +84,9 @@ class Formatter:
     def stations(self, names: Sequence[str], total: int) -> str:
         """A few by name, and more by number."""
         if len(names) <= 3:
-            return words.names_text([self.station(name) for name in names], language=self.language)
+            return formats.names_text(
+                [self.station(name) for name in names], language=self.language
+            )
         everyone = self.counted(total, "station")
         if len(names) == total:
             return self("all {stations}", stations=everyone)

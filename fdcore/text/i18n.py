@@ -1,4 +1,4 @@
-"""The products' words in other languages. The English text is the key to ``languages/*.toml``."""
+"""Message catalogues. As in gettext, the English text is the key to ``languages/*.toml``."""
 
 import tomllib
 from functools import cache
@@ -23,7 +23,8 @@ def translated(text: str, language: str, table: str = "texts") -> str:
     return catalogue(language).get(table, {}).get(text, text)
 
 
-def say(text: str, language: str, /, **values: Any) -> str:
+def gettext(text: str, language: str, /, **values: Any) -> str:
+    """``text`` translated, with its ``{slots}`` filled in."""
     return translated(text, language).format(**values)
 
 

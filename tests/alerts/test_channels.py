@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from fdcore.alerts import channels as notify
+from fdcore.alerts import channels
 from fdcore.alerts.channels import Audience, Notice
 from fdcore.settings.alerts import Alerts
 from tests.alerts.webhook import listening
@@ -27,11 +27,19 @@ def audience(tmp_path, hooks):
 
 
 def test_an_alert_is_sent_once_when_raised_and_once_when_it_clears(audience, hooks):
-    heard = []
+    received = []
     for keys in ("a", "a", "ab", "b", "", "", "a"):
         assert audience.tell("watch", [notice(key) for key in keys]) == []
-        heard.append(hooks[0].take())
-    assert heard == [["a raised"], [], ["b raised"], ["a cleared"], ["b cleared"], [], ["a raised"]]
+        received.append(hooks[0].take())
+    assert received == [
+        ["a raised"],
+        [],
+        ["b raised"],
+        ["a cleared"],
+        ["b cleared"],
+        [],
+        ["a raised"],
+    ]
 
 
 def test_a_failed_delivery_is_tried_again_for_that_address_alone(audience, hooks):
@@ -43,13 +51,13 @@ def test_a_failed_delivery_is_tried_again_for_that_address_alone(audience, hooks
     assert hooks[0].take() == hooks[1].take() == ["a raised"]
 
 
-def test_an_event_that_has_ended_is_told_once_however_often_it_is_passed(audience, hooks):
+def test_an_event_that_has_ended_is_sent_once_however_often_it_is_passed(audience, hooks):
     for _ in range(3):
         audience.tell("watch", [notice("a", over=True)])
     assert hooks[0].take() == ["a raised", "a cleared"]
 
 
-def test_through_any_outages_each_address_hears_raised_and_cleared_in_turn(audience, hooks):
+def test_through_any_outages_each_address_receives_raised_and_cleared_in_turn(audience, hooks):
     chance = random.Random(0)
     for _ in range(40):
         for hook in hooks:
@@ -58,10 +66,10 @@ def test_through_any_outages_each_address_hears_raised_and_cleared_in_turn(audie
     for hook in hooks:
         hook.status = 200
     audience.tell("watch", [])
-    for heard in (hook.take() for hook in hooks):
+    for received in (hook.take() for hook in hooks):
         for key in "ab":
-            told = [line[2:] for line in heard if line[0] == key]
-            assert len(told) > 4 and told == ["raised", "cleared"] * (len(told) // 2)
+            stages = [line[2:] for line in received if line[0] == key]
+            assert len(stages) > 4 and stages == ["raised", "cleared"] * (len(stages) // 2)
     assert "raised" not in (audience.workdir / "state/alerts.json").read_text()
 
 
@@ -101,7 +109,7 @@ def test_a_full_disk_does_not_make_an_alert_repeat(audience, hooks, monkeypatch)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     audience.tell("watch", [])
-    monkeypatch.setattr(notify, "replacing", full)
+    monkeypatch.setattr(channels, "replacing", full)
     for _ in range(2):
         assert audience.tell("failure", [notice("a")]) == []
     assert hooks[0].take() == ["a raised"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdcore.forecaster import Forecaster
 from fdcore.impute import fill_gaps
+from fdcore.outlook.derived import derive
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
 from fdcore.spatial.grid import forecast_grid
@@ -39,7 +40,7 @@ def run_of(readings, settings):
         forecasts[name] = forecasters[name].issue(readings, [issued]).isel(origin=0)
         if (field := forecasters[name].field) is not None:
             grids[name] = forecast_grid(field, forecasts[name], settings.grid)
-    return Run(settings, issued, readings, filled, forecasters, forecasts, grids)
+    return derive(Run(settings, issued, readings, filled, forecasters, forecasts, grids))
 
 
 @cache
@@ -60,8 +61,13 @@ def small_run(places=True):
     return run_of(readings, network())
 
 
+def changed(run, **fields):
+    """With other fields, and all that follows from them."""
+    return derive(dataclasses.replace(run, warnings=[], **fields))
+
+
 def with_settings(run, **changes):
-    return dataclasses.replace(run, network=run.network.model_copy(update=changes))
+    return changed(run, network=run.network.model_copy(update=changes))
 
 
 def cf_complaints(path):

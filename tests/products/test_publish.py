@@ -34,11 +34,11 @@ def files_in(folder):
 
 def test_a_failed_product_costs_only_itself_and_is_named(run, tmp_path, monkeypatch):
     monkeypatch.setitem(PRODUCTS, "stations.gpkg", failing(RuntimeError("no driver")))
-    folder = publish(run, tmp_path)
+    folder = publish(run, tmp_path, notes := [])
     assert folder == tmp_path / "runs" / "20240121T000000Z"
     assert files_in(tmp_path / "latest") == EVERYTHING - {"stations.gpkg"}
     warning = "stations.gpkg was not written: RuntimeError: no driver"
-    assert read_record(folder)["warnings"] == [warning]
+    assert read_record(folder)["warnings"] == notes == [warning]
     assert read_record(folder)["products"]["stations.gpkg"] == "failed"
     assert warning in (folder / "report.html").read_text(encoding="utf-8")
     assert run.warnings == []

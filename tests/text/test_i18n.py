@@ -9,12 +9,12 @@ import pytest
 
 import fdcore
 from fdcore.models import MODELS
-from fdcore.outlook.exceedances import threshold_alerts
-from fdcore.outlook.summary import answer
+from fdcore.outlook.summary import summarise
 from fdcore.settings import Network
-from fdcore.text import formats as words
+from fdcore.text import formats
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language, catalogue
+from tests.products.runs import small_run
 
 FOLDER = Path(fdcore.__file__).parent
 OTHERS = [language for language in get_args(Language) if language != "en"]
@@ -45,26 +45,26 @@ def slots(text):
 
 @pytest.mark.parametrize("language", OTHERS)
 def test_every_text_has_a_translation_and_none_is_left_over(language):
-    used = set(first_arguments({"say": 0, "self": 0, "_": 0}))
+    used = set(first_arguments({"say": 0, "fmt": 0, "gettext": 0, "self": 0, "_": 0}))
     assert len(used) > 100 and used == set(catalogue(language)["texts"])
     assert set(first_arguments({"counted": -1})) <= set(catalogue(language)["nouns"])
 
 
 @pytest.mark.parametrize("language", OTHERS)
 def test_a_translation_keeps_its_slots_and_can_stand_in_an_attribute(language):
-    for table in ("texts",):
-        for english, translation in catalogue(language)[table].items():
-            assert slots(english) == slots(translation) and '"' not in english + translation
+    for english, translation in catalogue(language)["texts"].items():
+        assert slots(english) == slots(translation) and '"' not in english + translation
 
 
 @pytest.mark.parametrize("language", get_args(Language))
 def test_every_model_of_the_presets_is_explained(language):
-    usual = Network.model_validate({"name": "x", "preset": "air-quality"}).models
-    assert set(usual) <= set(catalogue(language)["models"]) <= {*MODELS, "blend"}
+    defaults = Network.model_validate({"name": "x", "preset": "air-quality"}).models
+    assert set(defaults) <= set(catalogue(language)["models"]) <= {*MODELS, "blend"}
 
 
-def test_the_answer_in_spanish_has_spanish_dates_and_decimal_commas(run):
-    crossing, peak = answer(run, "pm25", threshold_alerts(run), "es")
+def test_the_summary_in_spanish_has_spanish_dates_and_decimal_commas():
+    run = small_run()
+    crossing, peak = summarise(run, "pm25", run.network.formatter("es"))
     assert re.fullmatch(
         r"PM2\.5: es (muy )?probable que esté por encima de 20 µg/m³ en .+, "
         r"desde el dom 21 ene \d\d:00\.",
@@ -73,7 +73,7 @@ def test_the_answer_in_spanish_has_spanish_dates_and_decimal_commas(run):
     assert peak.startswith("El máximo se espera en 东四 el dom 21 ene") and not re.search(
         r"\d\.\d", peak
     )
-    assert [words.number_text(v, "es") for v in (12345.6, -0.25)] == ["12\u202f346", "-0,25"]
+    assert [formats.number_text(v, "es") for v in (12345.6, -0.25)] == ["12\u202f346", "-0,25"]
 
 
 def test_a_share_is_all_or_none_only_if_it_really_is():
@@ -84,7 +84,7 @@ def test_a_share_is_all_or_none_only_if_it_really_is():
 def test_dates_match_the_calendar_all_year():
     for time in pd.date_range("2024-01-01 12:00", "2024-12-31", freq="10D"):
         assert (
-            words.local_text(time, "UTC", year=True) == f"{time:%a} {time.day} {time:%b %Y %H:%M}"
+            formats.local_text(time, "UTC", year=True) == f"{time:%a} {time.day} {time:%b %Y %H:%M}"
         )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError
+from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.index import Breakpoints, IndexTable, shipped_index
 from fdcore.settings.preset import folded, read_preset
-from fdcore.text.formats import format_duration
 from fdcore.units import convert
 
 HOUR = pd.Timedelta(hours=1)
@@ -24,7 +24,7 @@ _BY_COUNTRY = dict.fromkeys(_EUROPE.split(), "eaqi") | {"CO": "ica"}
 
 @dataclass(frozen=True)
 class Term:
-    """One of the averages whose worst is the index."""
+    """A sub-index: one pollutant's average and its breakpoints. The worst term is the index."""
 
     variable: str
     points: Breakpoints
@@ -38,12 +38,12 @@ def indices_of(network: Network) -> tuple[IndexTable, ...]:
         return network.outputs.indices
     if network.preset != _PRESET:
         return ()
-    usual = "us_aqi" if HOUR % network.step else "us_nowcast"
-    table = shipped_index(_BY_COUNTRY.get((network.country or "")[:2], usual))
+    default = "us_aqi" if HOUR % network.step else "us_nowcast"
+    table = shipped_index(_BY_COUNTRY.get((network.country or "")[:2], default))
     return (table,) if terms_of(table, network)[0] else ()
 
 
-def terms_of(table: IndexTable, network: Network) -> tuple[list[Term], list[str]]:
+def terms_of(table: IndexTable, network: Network) -> tuple[list[Term], list[Note]]:
     """The terms that the network can give, and why a pollutant that it forecasts gives none."""
     terms, reasons = [], {}
     for points in table.breakpoints.values():
@@ -53,7 +53,7 @@ def terms_of(table: IndexTable, network: Network) -> tuple[list[Term], list[str]
                 terms.append(Term(name, points, steps, factor))
             except InputError as error:
                 if points.first_category == 1:  # the others only add to a pollutant's main one
-                    reasons[name] = f"{name} is left out: {error}"
+                    reasons[name] = Note("pollutant_left_out", name, cause=cause_of(error))
     return [term for term in terms if term.variable not in reasons], list(reasons.values())
 
 
@@ -62,27 +62,26 @@ def _variable_of(pollutant: str, network: Network) -> str | None:
     forecast = {n: v for n, v in network.variables.items() if v.role == "forecast"}
     if pollutant in forecast:
         return pollutant
-    spellings = set(map(folded, (pollutant, *_known(pollutant).get("spellings", ()))))
-    alike = (n for n, v in forecast.items() if spellings & {folded(n), folded(v.column or n)})
-    return next(alike, None)
+    spellings = set(map(folded, (pollutant, *_preset_variable(pollutant).get("spellings", ()))))
+    matches = (n for n, v in forecast.items() if spellings & {folded(n), folded(v.column or n)})
+    return next(matches, None)
 
 
-def _known(pollutant: str) -> dict:
+def _preset_variable(pollutant: str) -> dict:
     return read_preset(_PRESET)["variables"].get(pollutant, {})
 
 
 def _steps(points: Breakpoints, step: pd.Timedelta) -> int:
     if points.average == "nowcast" and HOUR % step:
-        raise InputError(f"steps of {format_duration(step)} do not make the hours of a NowCast")
+        raise InputError(Note("step_unfit_for_nowcast", step=step))
     if points.over < step:
-        span = format_duration(points.over)
-        raise InputError(f"steps of {format_duration(step)} cannot give its mean over {span}")
+        raise InputError(Note("step_longer_than_mean", step=step, span=points.over))
     return round(points.over / step)
 
 
 def _factor(points: Breakpoints, name: str, network: Network) -> float:
     variable = network.variables[name]
     if variable.units is None:
-        raise InputError(f"its units are not known; set them in [variables.{name}]")
-    molar_mass = variable.molar_mass or _known(points.pollutant).get("molar_mass")
+        raise InputError(Note("pollutant_without_units", name=name))
+    molar_mass = variable.molar_mass or _preset_variable(points.pollutant).get("molar_mass")
     return float(convert(np.ones(1), variable.units, points.units, molar_mass)[0])

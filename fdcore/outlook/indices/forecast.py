@@ -48,40 +48,40 @@ def on_grid(
     forecasters: Mapping[str, Forecaster],
     grids: Mapping[str, xr.Dataset],
 ) -> xr.Dataset | None:
-    """Each average is carried to the cells and graded there; an index is never interpolated.
+    """Each average is kriged to the cells and graded there; an index is never interpolated.
 
     The ``grids`` share their cells. A pollutant counts in those where its own grid has values.
     """
-    averages = [pair for pair in averages if pair[0].variable in grids and _can_count(*pair)]
+    averages = [pair for pair in averages if pair[0].variable in grids and _is_in_range(*pair)]
     if not averages:
         return None
     known = {n: grids[n]["median"].notnull().any("time").values for n in _variables(averages)}
-    like = grids[averages[0][0].variable]
-    frame = like["median"]
-    to_degrees = Transformer.from_crs(like.attrs["crs"], 4326, always_xy=True)
+    template = grids[averages[0][0].variable]
+    frame = template["median"]
+    to_degrees = Transformer.from_crs(template.attrs["crs"], 4326, always_xy=True)
     names = ("value", "category", "pollutant", "chance")
     layers = {name: np.full(frame.shape, np.nan, np.float32) for name in names}
     cells = np.argwhere(np.any(list(known.values()), axis=0))
     for chunk in np.array_split(cells, len(cells) * len(frame) // _VALUES_AT_ONCE + 1):
         rows, columns = chunk.T
-        lon, lat = to_degrees.transform(like["x"].values[columns], like["y"].values[rows])
-        carried = []
+        lon, lat = to_degrees.transform(template["x"].values[columns], template["y"].values[rows])
+        kriged = []
         for term, quantiles in averages:
             field = forecasters[term.variable].field
             assert field is not None
             within = np.where(known[term.variable][rows, columns], lat, np.nan)
-            carried.append((term, field.at(quantiles, within, lon, term.steps).values))
-        graded = grade(table, pollutants, carried)
+            kriged.append((term, field.at(quantiles, within, lon, term.steps).values))
+        graded = grade(table, pollutants, kriged)
         for name, layer in layers.items():
             layer[:, rows, columns] = graded[name]
     return xr.Dataset(
         {name: (frame.dims, layer) for name, layer in layers.items()},
         coords=frame.coords,
-        attrs=like.attrs | {"pollutants": _variables(averages)},
+        attrs=template.attrs | {"pollutants": _variables(averages)},
     )
 
 
-def _can_count(term: Term, quantiles: xr.DataArray) -> bool:
+def _is_in_range(term: Term, quantiles: xr.DataArray) -> bool:
     """Breakpoints for extremes alone are not mapped while no station comes near them."""
     if term.points.first_category == 1:
         return True

@@ -1,4 +1,7 @@
-"""From concentrations to an index's values and categories, and their chances."""
+"""Breakpoint interpolation: an index's values and categories, and their probabilities.
+
+Within a category, I = I_low + (I_high − I_low) (C − C_low) / (C_high − C_low).
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +12,7 @@ from fdcore.settings.index import Breakpoints, IndexTable
 
 from .choice import Term
 
-_SLACK = 1e-4  # of the last decimal, so that 9.1 held as 9.0999999 is not truncated to 9.0
+_TOLERANCE = 1e-4  # of the last decimal, so that 9.1 held as 9.0999999 is not truncated to 9.0
 
 
 def grade(
@@ -21,23 +24,23 @@ def grade(
     ``value`` and ``category`` are the median's, ``pollutant`` is the one that decides it, counted
     from 1, and ``chance`` is that category's. ``chances`` has every category's, on a first axis.
     """
-    ranks, at_most, deciders = [], [], []
+    ranks, cdfs, codes = [], [], []
     for term, quantiles in averages:
         points = _closed(term.points, table)
         category, share = _position(quantiles[..., MEDIAN] * term.factor, points)
         ranks.append((category, share))
-        at_most.append(_at_most(quantiles, points, term.factor, len(table.categories)))
-        deciders.append(pollutants.index(term.variable) + 1)
+        cdfs.append(_category_cdf(quantiles, points, term.factor, len(table.categories)))
+        codes.append(pollutants.index(term.variable) + 1)
     categories, shares = np.swapaxes(ranks, 0, 1)
     worst = np.nan_to_num(2 * categories + shares).argmax(axis=0)[None]
     category, share = (np.take_along_axis(each, worst, 0)[0] for each in (categories, shares))
     known = np.isfinite(category)
-    chances = np.diff(np.fmin.reduce(at_most), axis=0, prepend=0, append=1)
+    chances = np.diff(np.fmin.reduce(cdfs), axis=0, prepend=0, append=1)
     chances = np.where(known, chances, np.nan)
     return {
         "value": _value(category, share, table),
         "category": category,
-        "pollutant": np.where(known, np.take(deciders, worst[0]), np.nan),
+        "pollutant": np.where(known, np.take(codes, worst[0]), np.nan),
         "chance": np.take_along_axis(chances, _rows(category)[None], 0)[0],
         "chances": chances,
     }
@@ -49,9 +52,9 @@ def _position(concentration: np.ndarray, points: Breakpoints) -> tuple[np.ndarra
     The share passes 1 only in the last category. Both are NaN where the concentration is unknown,
     or below the ``start`` of breakpoints that begin in a later category.
     """
-    value, gap = np.maximum(concentration, 0), _gap(points)
+    value, gap = np.maximum(concentration, 0), _resolution(points)
     if points.decimals is not None:
-        value = np.floor(value / gap + _SLACK).astype(float) * gap
+        value = np.floor(value / gap + _TOLERANCE).astype(float) * gap
     tops = np.array(points.upto)
     bottoms = np.append(points.start, tops[:-1] + gap)
     band = np.minimum(np.searchsorted(tops + gap / 2, value), len(tops) - 1)
@@ -61,12 +64,14 @@ def _position(concentration: np.ndarray, points: Breakpoints) -> tuple[np.ndarra
     return np.where(known, band + points.first_category, np.nan), np.where(known, share, np.nan)
 
 
-def _at_most(quantiles: np.ndarray, points: Breakpoints, factor: float, count: int) -> np.ndarray:
+def _category_cdf(
+    quantiles: np.ndarray, points: Breakpoints, factor: float, count: int
+) -> np.ndarray:
     """The chance of each category but the last, or of a better one."""
     # Truncation keeps a concentration in its category until it reaches the next one's bottom.
-    slack = _SLACK * _gap(points)
-    edges = [points.start - slack] * (points.first_category - 1)
-    edges += [top + _gap(points) - slack for top in points.upto[:-1]]
+    tolerance = _TOLERANCE * _resolution(points)
+    edges = [points.start - tolerance] * (points.first_category - 1)
+    edges += [top + _resolution(points) - tolerance for top in points.upto[:-1]]
     below = {edge: probability_below(quantiles, edge / factor) for edge in set(edges)}
     certain = np.where(np.isfinite(quantiles[..., MEDIAN]), 1.0, np.nan)
     return np.array([*(below[edge] for edge in edges), *[certain] * (count - 1 - len(edges))])
@@ -91,6 +96,6 @@ def _rows(category: np.ndarray) -> np.ndarray:
     return np.nan_to_num(category, nan=1).astype(int) - 1
 
 
-def _gap(points: Breakpoints) -> float:
+def _resolution(points: Breakpoints) -> float:
     """From the top of one category to the bottom of the next."""
     return 0.0 if points.decimals is None else 10.0**-points.decimals

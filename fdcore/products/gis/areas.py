@@ -7,7 +7,6 @@ import shapely
 from rasterio.features import shapes
 from rasterio.transform import Affine
 
-from fdcore.outlook.derived import common_grids, crs_of
 from fdcore.outlook.exceedances import LIKELY
 from fdcore.outlook.result import Run
 from fdcore.spatial.grid import cell_side
@@ -28,7 +27,7 @@ _FIELDS = {
 def likely_areas(run: Run) -> gpd.GeoDataFrame:
     """A row per variable, threshold and time that has one. It is made of the grid's whole cells."""
     rows = []
-    for name, grid in common_grids(run).items():
+    for name, grid in run.common_grids.items():
         place, cell = placement(grid["exceed"]), (cell_side(grid) / 1000) ** 2
         for threshold, chances in zip(
             grid["threshold"].values, north_up(grid["exceed"]), strict=True
@@ -41,7 +40,7 @@ def likely_areas(run: Run) -> gpd.GeoDataFrame:
     times = run.times.tz_localize("UTC")[table["lead"].to_numpy() - 1]
     table.insert(2, "time", times)
     table.insert(3, "start", times - run.network.step)
-    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(table["geometry"], crs=crs_of(run)))
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(table["geometry"], crs=run.crs))
 
 
 def area_styles(run: Run) -> dict[str, str]:

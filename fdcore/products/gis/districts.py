@@ -12,7 +12,6 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from fdcore.errors import InputError, unknown
-from fdcore.outlook.derived import common_grids, crs_of, index_forecasts
 from fdcore.outlook.exceedances import LIKELY
 from fdcore.outlook.result import Run
 from fdcore.products.layers import grid_layers
@@ -31,11 +30,11 @@ def summarise_districts(
 
     A district's cells are those whose centre it holds, or else the one that it lies in.
     """
-    grids, times = common_grids(run), run.times.tz_localize("UTC")
+    grids, times = run.common_grids, run.times.tz_localize("UTC")
     like = next(iter(grids.values()))
     # An edge that is straight in degrees bends on the map.
     shapes = boundary.geometry.set_crs(None, allow_override=True).segmentize(0.1).set_crs(4326)
-    cells, mapped = _cells_of(shapes.to_crs(crs_of(run)).to_numpy(), like)
+    cells, mapped = _cells_of(shapes.to_crs(run.crs).to_numpy(), like)
     known = np.any([grid["median"].notnull().any("time") for grid in grids.values()], axis=0)
     whole: dict[str, Any] = {
         "district_id": np.arange(1, len(boundary) + 1),
@@ -59,7 +58,7 @@ def summarise_districts(
             timed[f"{name}_share_{threshold}"] = share
             whole[f"{name}_share_{threshold}"] = np.fmax.reduce(share, axis=1)
     by_time: dict[str, Any] = {name: values.ravel() for name, values in timed.items()}
-    for index in index_forecasts(run):
+    for index in run.indices:
         if index.grid is not None:
             name, worst = (
                 f"{index.table.name}_category",
@@ -77,7 +76,7 @@ def summarise_districts(
 def district_styles(run: Run, summary: gpd.GeoDataFrame) -> dict[str, str]:
     legends = {
         f"{name}_peak": legend_of_amounts(summary[f"{name}_peak"].to_numpy(), run.units(name))
-        for name in run.grids
+        for name in run.common_grids
     }
     legends |= {e.name: e.swatches for e in grid_layers(run) if e.swatches and e.name in summary}
     return {name: vector_style(name, each, "fill", timed=False) for name, each in legends.items()}

@@ -25,16 +25,17 @@ _TITLES = {
 }
 
 
-def write_geopackage(run: Run, path: Path) -> None:
-    """The stations come first, which is the layer that a reader gets if it names none."""
+def write_geopackage(run: Run, path: Path) -> list[Note]:
+    """The stations come first, the layer that a reader gets by default. Returns what is lost."""
+    notes: list[Note] = []
     _write(run, path, "forecast", _points(run), "Point")
     styles = {"forecast": point_styles(run)}
-    if any(grid.sizes["threshold"] for grid in run.grids.values()):
-        with expendable(Note("text", text=f"{path.name} has no likely areas"), run.warnings):
+    if any(grid.sizes["threshold"] for grid in run.common_grids.values()):
+        with expendable(Note("no_likely_areas", file=path.name), notes):
             _write(run, path, "likely_areas", likely_areas(run), "MultiPolygon")
             styles["likely_areas"] = area_styles(run)
-    if run.grids and run.network.grid.boundary:
-        with expendable(Note("text", text=f"{path.name} has no districts"), run.warnings):
+    if run.common_grids and run.network.grid.boundary:
+        with expendable(Note("no_districts", file=path.name), notes):
             if len(boundary := read_boundary(run.network.grid.boundary)) > 1:
                 summary, by_time = summarise_districts(run, boundary)
                 _write(run, path, "districts", summary, "MultiPolygon")
@@ -42,6 +43,7 @@ def write_geopackage(run: Run, path: Path) -> None:
                 styles["districts"] = district_styles(run, summary)
     if "qgis" in run.network.outputs.formats:
         _write_styles(styles, path)
+    return notes
 
 
 def _points(run: Run) -> gpd.GeoDataFrame:
@@ -55,8 +57,7 @@ def _points(run: Run) -> gpd.GeoDataFrame:
 
 
 def _write(run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | None) -> None:
-    about = global_attributes(run.network, _TITLES[layer])
-    del about["Conventions"]
+    metadata = global_attributes(run.network, _TITLES[layer])
     pyogrio.write_dataframe(
         table.assign(simulated=run.network.simulated),
         path,
@@ -65,8 +66,8 @@ def _write(run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | N
         geometry_type=shape,
         promote_to_multi=shape == "MultiPolygon",
         dataset_options={"VERSION": "1.2"},  # later versions make older GIS tools warn
-        layer_options={"DESCRIPTION": about["title"]},
-        layer_metadata=about,
+        layer_options={"DESCRIPTION": metadata["title"]},
+        layer_metadata=metadata,
     )
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
-from fdcore.outlook.derived import index_forecasts, once_per_run
 from fdcore.outlook.result import Run
 from fdcore.products.csv import write_csv
 from fdcore.products.layers import Layer, station_layers
@@ -21,7 +20,6 @@ from .styles import legend, vector_style
 _FIGURES = 6  # in the text formats
 
 
-@once_per_run
 def station_table(run: Run) -> pd.DataFrame:
     """Its times are UTC, without a zone."""
     stations, times = run.stations, run.times
@@ -37,20 +35,20 @@ def station_table(run: Run) -> pd.DataFrame:
     }
     for layer in station_layers(run):
         if layer.values.ndim == 2:
-            columns[layer.name] = _rows(layer.values)
+            columns[layer.name] = _column(layer.values)
         elif "quantile" in layer.values.dims:
             name = layer.name.removesuffix("_quantiles")
             for number in np.delete(np.arange(len(LEVELS)), MEDIAN):
                 quantile = layer.values.isel(quantile=number)
-                columns[f"{name}_p{100 * LEVELS[number]:02.0f}"] = _rows(quantile)
-    for index in index_forecasts(run):
+                columns[f"{name}_p{100 * LEVELS[number]:02.0f}"] = _column(quantile)
+    for index in run.indices:
         name, categories = index.table.name, index.table.categories
         codes = columns[f"{name}_category"]
         labels = [category.label(run.network.report.language) for category in categories]
         columns[f"{name}_category"] = pd.arrays.IntegerArray(codes, codes == 0)
-        columns[f"{name}_pollutant"] = _named(columns[f"{name}_pollutant"], index.pollutants)
-        columns[f"{name}_label"] = _named(codes, labels)
-        columns[f"{name}_colour"] = _named(codes, [category.colour for category in categories])
+        columns[f"{name}_pollutant"] = _decoded(columns[f"{name}_pollutant"], index.pollutants)
+        columns[f"{name}_label"] = _decoded(codes, labels)
+        columns[f"{name}_colour"] = _decoded(codes, [category.colour for category in categories])
     return pd.DataFrame(columns | {"simulated": run.network.simulated})
 
 
@@ -59,20 +57,20 @@ def point_styles(run: Run) -> dict[str, str]:
     return {
         layer.name: vector_style(layer.name, legend(layer), "marker", timed=True)
         for layer in station_layers(run)
-        if _is_a_number(layer)
+        if _is_numeric(layer)
     }
 
 
 def write_table(run: Run, path: Path) -> None:
-    table = _brief(run)
-    whole = table.select_dtypes("Int16").columns  # as floats, their gaps are written empty
+    table = _text_table(run)
+    integers = table.select_dtypes("Int16").columns  # as floats, their gaps are written empty
     with path.open("w", encoding="utf-8", newline="") as stream:
-        write_csv([table.astype(dict.fromkeys(whole, float))], list(table), stream)
+        write_csv([table.astype(dict.fromkeys(integers, float))], list(table), stream)
 
 
 def write_geojson(run: Run, path: Path) -> None:
     """A feature a line. GDAL's writer takes several times as long."""
-    table = _brief(run)
+    table = _text_table(run)
     properties = table.drop(columns=["lat", "lon"])
     for name in ("time", "start", "issued"):
         properties[name] = np.datetime_as_string(table[name].to_numpy(), "s", "UTC")
@@ -87,9 +85,8 @@ def write_geojson(run: Run, path: Path) -> None:
         f'{{"type":"Feature","geometry":{point},"properties":{row}}}'
         for point, row in zip(points, rows, strict=True)
     )
-    about = global_attributes(run.network, "forecast at the stations")
-    del about["Conventions"]
-    head = f'"type":"FeatureCollection","name":"forecast","metadata":{json.dumps(about)}'
+    metadata = global_attributes(run.network, "forecast at the stations")
+    head = f'"type":"FeatureCollection","name":"forecast","metadata":{json.dumps(metadata)}'
     path.write_text(f'{{{head},"features":[\n{features}\n]}}\n', encoding="utf-8")
 
 
@@ -97,9 +94,8 @@ def write_geojson_style(run: Run, path: Path) -> None:
     path.write_text(next(iter(point_styles(run).values())), encoding="utf-8")
 
 
-@once_per_run
-def _brief(run: Run) -> pd.DataFrame:
-    """The table without the inner quantiles and the figures that mean nothing."""
+def _text_table(run: Run) -> pd.DataFrame:
+    """For CSV and GeoJSON: without the inner quantiles, and rounded."""
     table = station_table(run)
     inner = [c for c in table for n in run.forecasts if re.fullmatch(rf"{n}_p[1-9]0", c)]
     table = table.drop(columns=inner)
@@ -115,15 +111,15 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return np.round(values * scale) / scale
 
 
-def _is_a_number(layer: Layer) -> bool:
+def _is_numeric(layer: Layer) -> bool:
     """The deciding pollutant is a code in the rasters, and a name in the tables."""
     return layer.values.ndim == 2 and not (layer.swatches and layer.name.endswith("_pollutant"))
 
 
-def _rows(values: xr.DataArray) -> np.ndarray:
+def _column(values: xr.DataArray) -> np.ndarray:
     rows = values.transpose("station", "time").to_numpy().ravel()
     return rows.astype(float) if rows.dtype.kind == "f" else rows
 
 
-def _named(codes: np.ndarray, names: list[str]) -> np.ndarray:
+def _decoded(codes: np.ndarray, names: list[str]) -> np.ndarray:
     return np.array([None, *names], dtype=object)[codes]

@@ -11,7 +11,6 @@ import xarray as xr
 from rasterio.transform import Affine
 
 from fdcore.disk import replacing
-from fdcore.outlook.derived import crs_of
 from fdcore.outlook.result import Run
 from fdcore.products.layers import Layer, grid_layers, station_layers
 from fdcore.products.netcdf.cf import global_attributes
@@ -24,12 +23,12 @@ _SMALL = 512  # cells along a side, up to which a raster needs no overviews
 
 
 def write_rasters(run: Run, folder: Path) -> None:
-    about = global_attributes(run.network, "forecast between the stations")
-    about["forecast_reference_time"] = utc_text(run.issued)
-    crs, at_stations = crs_of(run), {layer.name: layer for layer in station_layers(run)}
+    metadata = global_attributes(run.network, "forecast between the stations")
+    metadata["forecast_reference_time"] = utc_text(run.issued)
+    crs, at_stations = run.crs, {layer.name: layer for layer in station_layers(run)}
     for layer in grid_layers(run):
         path = folder / f"{layer.name}.tif"
-        write_cog(layer, crs, run.times, run.network.step, about, path)
+        write_cog(layer, crs, run.times, run.network.step, metadata, path)
         if "qgis" in run.network.outputs.formats:
             write_style(at_stations.get(layer.name, layer), path)  # one scale with the points
 
@@ -44,7 +43,7 @@ def write_cog(
     crs: pyproj.CRS,
     ends: pd.DatetimeIndex,
     length: pd.Timedelta,
-    about: Mapping[str, str],
+    metadata: Mapping[str, str],
     path: Path,
 ) -> None:
     """Each band is named by its time, the end of an interval of that ``length``."""
@@ -64,8 +63,7 @@ def write_cog(
         "overviews": "none" if small else "auto",
         "overview_resampling": "nearest",  # a mean of categories is no category
     }
-    tags = {key: text for key, text in (dict(about) | attrs).items() if isinstance(text, str)}
-    tags.pop("Conventions", None)
+    tags = {key: text for key, text in (dict(metadata) | attrs).items() if isinstance(text, str)}
     with (
         replacing(path) as temporary,
         rasterio.open(temporary, "w", count=count, height=height, width=width, **profile) as file,

@@ -1,6 +1,7 @@
 """NetCDF that follows the CF and ACDD conventions, in the form that GDAL and QGIS read."""
 
 import warnings
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from fdcore.disk import NETCDF_LOCK, replacing
 from fdcore.settings import Network
 from fdcore.text.formats import utc_text
 
-SIMULATED = "Simulated data: these are not measurements, and no real place is forecast."
+_SIMULATED = "Simulated data: these are not measurements, and no real place is forecast."
 
 _EPOCH = np.datetime64("1970-01-01", "s")
 # GDAL misreads times that are stored as integer nanoseconds.
@@ -36,7 +37,7 @@ _LABELS = {"station": "station_id", "model": "model_name"}
 
 
 def labelled(dataset: xr.Dataset) -> xr.Dataset:
-    """Names moved to ``station_id`` and ``model_name``, and the usual coordinates described."""
+    """Names moved to ``station_id`` and ``model_name``, and the common coordinates described."""
     for dim, label in _LABELS.items():
         if dim in dataset.coords:
             names = np.array([str(name) for name in dataset[dim].to_numpy()], dtype=object)
@@ -45,6 +46,12 @@ def labelled(dataset: xr.Dataset) -> xr.Dataset:
     for name in _COORDINATES.keys() & set(map(str, dataset.coords)):
         dataset[name].attrs = _COORDINATES[name] | dataset[name].attrs
     return dataset
+
+
+def blend_last(datasets: Iterable[xr.Dataset]) -> list[str]:
+    """The models of all the ``datasets``, since one variable may lack a model that another has."""
+    models = dict.fromkeys(str(model) for each in datasets for model in each["model"].values)
+    return sorted(models, key="blend".__eq__)
 
 
 def as_time_series(dataset: xr.Dataset) -> xr.Dataset:
@@ -85,12 +92,11 @@ def with_intervals(dataset: xr.Dataset, ends: np.ndarray, length: pd.Timedelta) 
 
 
 def global_attributes(network: Network, title: str) -> dict[str, str]:
-    """What every file says of itself: what it holds, what made it and whose data it rests on."""
+    """ACDD's discovery metadata, which the GIS formats carry too."""
     made_by, now = f"fdcast {version('fdcast')}", utc_text(pd.Timestamp.now("UTC"))
     forecast = {n: v for n, v in network.variables.items() if v.role == "forecast"}
     measured = [variable.long_name or name for name, variable in forecast.items()]
     attributes = {
-        "Conventions": "CF-1.11, ACDD-1.3",
         "title": f"{network.name}{' (simulated)' if network.simulated else ''}: {title}",
         "summary": f"{title[:1].upper()}{title[1:]}, from the readings of the network "
         f"{network.name} ({', '.join(measured)}). A value's time is the end of its interval.",
@@ -103,7 +109,7 @@ def global_attributes(network: Network, title: str) -> dict[str, str]:
         "history": f"{now} written by {made_by}",
     }
     if network.simulated:
-        attributes["comment"] = SIMULATED
+        attributes["comment"] = _SIMULATED
     if network.credit:
         attributes["acknowledgement"] = network.credit
     return attributes | network.outputs.metadata.model_dump(exclude_none=True)
@@ -151,7 +157,9 @@ def _extent(west: float, south: float, east: float, north: float) -> dict[str, A
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write atomically, with times in CF's form and the data compressed."""
-    dataset = dataset.drop_encoding().assign_attrs(_coverage(dataset))
+    dataset = dataset.drop_encoding().assign_attrs(
+        _coverage(dataset), Conventions="CF-1.11, ACDD-1.3"
+    )
     bounds = {v.attrs["bounds"] for v in dataset.variables.values() if "bounds" in v.attrs}
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in list(dataset.variables.items()):

@@ -4,32 +4,29 @@ from pathlib import Path
 
 import xarray as xr
 
-from fdcore.outlook.derived import crs_of
 from fdcore.outlook.result import Run
 from fdcore.products.layers import grid_layers, station_layers
 
-from .cf import as_grid, as_time_series, global_attributes, with_intervals, write_netcdf
+from .cf import as_grid, as_time_series, blend_last, global_attributes, with_intervals, write_netcdf
 
 
 def write_stations(run: Run, path: Path) -> None:
     layers = {layer.name: layer.values for layer in station_layers(run)}
-    # Variables may have kept different models; the blend stays last.
-    members = [str(m) for forecast in run.forecasts.values() for m in forecast["model"].values]
-    models = sorted(dict.fromkeys(members), key=lambda model: model == "blend")
+    models = blend_last(run.forecasts.values())
     for name in run.forecasts:
         layers[f"{name}_models"] = layers[f"{name}_models"].reindex(model=models)
     places = {name: run.readings[name].variable for name in ("lat", "lon")}
     series = as_time_series(xr.Dataset(layers, coords=places))
-    write_netcdf(_issued(run, series, "forecast at the stations", path), path)
+    write_netcdf(_with_times(run, series, "forecast at the stations", path), path)
 
 
 def write_grid(run: Run, path: Path) -> None:
     grid = xr.Dataset({layer.name: layer.values for layer in grid_layers(run)})
-    grid = as_grid(grid, crs_of(run))
-    write_netcdf(_issued(run, grid, "forecast between the stations", path), path)
+    grid = as_grid(grid, run.crs)
+    write_netcdf(_with_times(run, grid, "forecast between the stations", path), path)
 
 
-def _issued(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
+def _with_times(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
     """``dataset`` with its valid times, their intervals, its issue time and its credits."""
     reference = {"standard_name": "forecast_reference_time", "long_name": "issue time"}
     dataset = with_intervals(dataset, run.times.to_numpy(), run.network.step).assign_coords(

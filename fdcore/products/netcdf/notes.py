@@ -1,14 +1,17 @@
 """What an analysis used or left out, gathered from its variables' results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import xarray as xr
 
-
-def notes_of(results: Mapping[str, xr.Dataset]) -> list[str]:
-    return [f"{name}: {note}" for name, result in results.items() for note in result.attrs["notes"]]
+from fdcore.notes import Note
 
 
-def with_notes(dataset: xr.Dataset, notes: Sequence[str]) -> xr.Dataset:
-    """A line each in the attribute ``notes``, which is absent if there are none."""
-    return dataset.assign_attrs(notes="\n".join(notes)) if notes else dataset
+def as_note(note: str) -> Note:
+    return note if isinstance(note, Note) else Note("text", text=note)
+
+
+def notes_of(results: Mapping[str, xr.Dataset]) -> list[Note]:
+    return [
+        as_note(n).about(name) for name, result in results.items() for n in result.attrs["notes"]
+    ]

@@ -1,5 +1,1 @@
-"""Pages that need nothing beside them: the report, and those of a backtest and a filled record."""
-
-from .pages.forecast import write_report
-
-__all__ = ["write_report"]
+"""Self-contained HTML pages: the forecast's report, and one for each analysis."""

@@ -8,10 +8,10 @@ import jinja2
 from markupsafe import Markup
 
 from fdcore.disk import replacing
-from fdcore.errors import InputError
+from fdcore.errors import ArgumentError
 from fdcore.notes import Note
 from fdcore.settings import Network
-from fdcore.text import formats as words
+from fdcore.text.formats import zone_text
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import translated
 
@@ -22,20 +22,22 @@ MOST_CHARTS, MOST_ROWS = 24, 2000
 def page_beside(output: Path) -> Path:
     """Where the page of a data file goes. Refuses a name that leaves no room for both."""
     if output.is_dir():
-        raise InputError(f"{output} is a folder; give -o a file name")
+        raise ArgumentError("{path} is a folder; give {output} a file name", path=output)
     if output.suffix.lower() == ".html":
-        raise InputError(f"{output} is where the page goes; give -o the data file's name")
+        raise ArgumentError(
+            "{path} is where the page goes; give {output} the data file's name", path=output
+        )
     return output.with_suffix(".html")
 
 
-def write_page(template: str, path: Path, network: Network, **shown: Any) -> None:
+def write_page(template: str, path: Path, network: Network, **context: Any) -> None:
     page = _environment(network.formatter()).get_template(template)
-    html = page.render(shown, network=network, version=version("fdcast"))
+    html = page.render(context, network=network, version=version("fdcast"))
     with replacing(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
 
 
-def _environment(say: Formatter) -> jinja2.Environment:
+def _environment(fmt: Formatter) -> jinja2.Environment:
     """Templates that escape all they are given. ``_`` translates their own words."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -46,20 +48,18 @@ def _environment(say: Formatter) -> jinja2.Environment:
     )
 
     def translate(text: str, /, **values: Any) -> Markup:
-        return Markup(translated(text, say.language)).format(**values)
+        return Markup(translated(text, fmt.language)).format(**values)
 
-    templates.globals |= {"_": translate, "language": say.language}
+    templates.globals |= {"_": translate, "language": fmt.language}
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    spoken = ("local", "date", "span", "number", "figures", "chance", "percent", "counted")
-    templates.filters |= {name: getattr(say, name) for name in (*spoken, "name", "station")}
+    methods = ("local", "date", "span", "number", "figures", "chance", "percent", "counted")
+    templates.filters |= {name: getattr(fmt, name) for name in (*methods, "name", "station")}
     templates.filters |= {
-        "note": lambda note: note.worded(say) if isinstance(note, Note) else note,
+        "note": lambda note: note.worded(fmt) if isinstance(note, Note) else note,
         "stamp": lambda time: int(time.timestamp()),
         # Given a later time too, it tells of a change of the clocks.
-        "zone": lambda *times: " → ".join(
-            dict.fromkeys(words.zone_text(t, say.zone) for t in times)
-        ),
-        "gloss": lambda model: translated(model, say.language, "models"),
+        "zone": lambda *times: " → ".join(dict.fromkeys(zone_text(t, fmt.zone) for t in times)),
+        "gloss": lambda model: translated(model, fmt.language, "models"),
         "within": lambda units: f", {units}" if units else "",
     }
     return templates

@@ -1,4 +1,3 @@
-import dataclasses
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,7 +13,7 @@ from fdcore.products.netcdf.forecast import write_grid
 from fdcore.settings.grid import Grid
 from fdcore.spatial.grid import forecast_grid
 from fdcore.workdir.runs import read_record
-from tests.products.runs import cf_complaints, with_settings
+from tests.products.runs import cf_complaints, changed, with_settings
 
 
 def at_the_stations(raster, run):
@@ -71,7 +70,7 @@ def test_an_index_opens_in_its_official_colours(latest):
 def test_a_chosen_projection_puts_the_values_at_the_same_places(run, code, tmp_path):
     settings = Grid(resolution="500m", crs=code)
     grids = {"pm25": forecast_grid(run.forecasters["pm25"].field, run.forecasts["pm25"], settings)}
-    chosen = dataclasses.replace(with_settings(run, grid=settings), grids=grids)
+    chosen = changed(with_settings(run, grid=settings), grids=grids)
     write_grid(chosen, tmp_path / "grid.nc")
     write_rasters(chosen, tmp_path)
     for source in (tmp_path / "pm25.tif", f"NETCDF:{tmp_path / 'grid.nc'}:pm25"):

@@ -67,9 +67,9 @@ def test_the_layer_of_areas_is_there_on_a_clean_day_too(tmp_path):
     readings = city(days=5)
     readings["pm25"].values[:] /= 100
     run = run_of(readings, network())
-    write_geopackage(run, tmp_path / "stations.gpkg")
+    lost = write_geopackage(run, tmp_path / "stations.gpkg")
     info = pyogrio.read_info(tmp_path / "stations.gpkg", layer="likely_areas")
-    assert info["features"] == 0 and run.warnings == []
+    assert info["features"] == 0 and lost == run.warnings == []
     assert dict(zip(info["fields"], info["dtypes"], strict=True))["time"].startswith("datetime")
 
 
@@ -104,9 +104,9 @@ def test_the_districts_names_can_be_chosen_and_a_wrong_column_costs_only_them(to
     assert list(layer(tmp_path, "districts")["district"]) == list("abcd")
     path.unlink()
     wrong = with_settings(town, outputs=Outputs(district_names="cod", indices=(), formats=()))
-    write_geopackage(wrong, path)
+    (lost,) = write_geopackage(wrong, path)
     assert list(pyogrio.list_layers(path)[:, 0]) == ["forecast", "likely_areas"]
-    assert "did you mean 'code'" in wrong.warnings.pop()
+    assert "did you mean 'code'" in lost and wrong.warnings == []
 
 
 def test_each_map_layer_has_one_default_style_and_every_style_a_field(latest):

@@ -9,7 +9,7 @@ from html.parser import HTMLParser
 import numpy as np
 from PIL import Image
 
-from fdcore.products.report import write_report
+from fdcore.products.report.pages.forecast import write_report
 from fdcore.settings.report import Report
 
 
@@ -36,10 +36,9 @@ class Page(HTMLParser):
 
 def report_of(run, folder, language="en", **settings):
     network = run.network.model_copy(update={"report": Report(language=language), **settings})
-    run = dataclasses.replace(run, network=network, warnings=list(run.warnings))
-    write_report(run, folder / "report.html")
+    lost = write_report(dataclasses.replace(run, network=network), folder / "report.html")
     page = Page(folder / "report.html")
-    page.warnings = run.warnings
+    page.warnings = [*run.warnings, *lost]
     return page
 
 

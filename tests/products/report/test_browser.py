@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from fdcore.outlook.derived import index_forecasts
 from fdcore.outlook.summary import Peaks
 from fdcore.text.formats import local_text, number_text
 from tests.products.report.pages import report_of
@@ -46,7 +45,7 @@ def opened(browser):
     assert complaints == []
 
 
-def told(run, station, lead):
+def readout(run, station, lead):
     """What the picker must say of a forecast."""
     quantiles = run.forecasts["pm25"]["quantiles"].sel(station=station).isel(lead=lead)
     low, median, high = (number_text(value) for value in quantiles.values[[0, 5, -1]])
@@ -62,7 +61,7 @@ def test_the_slider_and_the_switch_move_the_map_through_times_and_layers(opened,
         expect(tab.locator("output:visible")).to_have_text(
             local_text(run.times[lead], "Europe/Madrid")
         )
-        expect(tab.locator(".readout")).to_have_text(told(run, NAMES[0], lead))
+        expect(tab.locator(".readout")).to_have_text(readout(run, NAMES[0], lead))
         pictures.add(shown.locator("image").get_attribute("href"))
     for name, caption in {"Uncertainty": "Width", "Chance: high": "above 20 µg/m³"}.items():
         tab.get_by_role("button", name=name).click()
@@ -78,7 +77,7 @@ def test_the_picker_draws_any_station_with_its_own_numbers(opened, report, run):
     tab.get_by_role("slider").fill("3")
     for name in reversed(NAMES):
         tab.get_by_role("combobox").select_option(label=name)
-        expect(tab.locator(".readout")).to_have_text(told(run, name, 3))
+        expect(tab.locator(".readout")).to_have_text(readout(run, name, 3))
         expect(tab.locator(".atlas .map:visible .chosen title")).to_have_text(name)
     tab.get_by_role("button", name="Next station").click()
     expect(tab.locator(".picker .tag")).to_have_text("No reading since Sat 20 Jan 20:00")
@@ -116,7 +115,7 @@ def test_without_scripts_or_a_screen_every_map_and_station_shows(opened, report,
 
 
 def test_the_index_is_a_link_away_in_its_official_colours(opened, report, run):
-    (index,) = index_forecasts(run)
+    (index,) = run.indices
     tab = opened(report)
     tab.locator(".answer a").click()
     marker = tab.locator(".map:visible circle", has_text=NAMES[0])
@@ -142,7 +141,7 @@ def test_without_a_map_the_cursor_rests_on_each_stations_peak(opened, tmp_path):
     tab = opened(report_of(run, tmp_path))
     for name, lead in zip(NAMES, peaks, strict=True):
         tab.get_by_role("combobox").select_option(label=name)
-        expect(tab.locator(".readout")).to_have_text(told(run, name, lead))
+        expect(tab.locator(".readout")).to_have_text(readout(run, name, lead))
 
 
 def test_two_variables_without_places_are_switched_in_spanish(opened, tmp_path):

@@ -31,7 +31,7 @@ class Timeline:
 
     start: pd.Timestamp
     end: pd.Timestamp
-    say: Formatter
+    fmt: Formatter
 
     def __call__(self, times: Any) -> np.ndarray:
         elapsed = np.asarray(times, dtype="datetime64[ns]") - self.start.to_datetime64()
@@ -39,11 +39,11 @@ class Timeline:
 
     @property
     def label(self) -> str:
-        return self.say("Time in {zone}", zone=self.say.zone)
+        return self.fmt("Time in {zone}", zone=self.fmt.zone)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
         """Round local times, and where each is."""
-        zone, span = self.say.zone, self.end - self.start
+        zone, span = self.fmt.zone, self.end - self.start
         rule, apart = next((r, apart) for r, apart in _SPACINGS.items() if span / apart <= most)
         first, last = (t.tz_localize("UTC").tz_convert(zone) for t in (self.start, self.end))
         origin = first.replace(tzinfo=None).normalize()
@@ -54,7 +54,7 @@ class Timeline:
         times = times[times >= first].unique()
         places = self(times.tz_convert(None)).round(4).tolist()
         return [
-            (place, self.say.date(time, _form(time, apart)))
+            (place, self.fmt.date(time, _form(time, apart)))
             for place, time in zip(places, times, strict=True)
         ]
 
@@ -80,13 +80,13 @@ _MOST_POINTS = 200
 class Leads:
     """The horizontal axis. A single lead is drawn across the interval that it covers."""
 
-    def __init__(self, network: Network, say: Formatter) -> None:
-        count, self.say = network.horizon // network.step, say
-        self.label, unit, self.spacings = say("Hours ahead"), "1h", [1, 2, 3, 6, 12, 24]
+    def __init__(self, network: Network, fmt: Formatter) -> None:
+        count, self.fmt = network.horizon // network.step, fmt
+        self.label, unit, self.spacings = fmt("Hours ahead"), "1h", [1, 2, 3, 6, 12, 24]
         if network.horizon < pd.Timedelta(hours=3):
-            self.label, unit, self.spacings = say("Minutes ahead"), "1min", [1, 5, 10, 15, 30]
+            self.label, unit, self.spacings = fmt("Minutes ahead"), "1min", [1, 5, 10, 15, 30]
         elif network.horizon > pd.Timedelta(days=4):
-            self.label, unit, self.spacings = say("Days ahead"), "1D", [1, 2, 7, 14, 30]
+            self.label, unit, self.spacings = fmt("Days ahead"), "1D", [1, 2, 7, 14, 30]
         self.index = (
             np.arange(0, count, 1 + count // _MOST_POINTS) if count > 1 else np.zeros(2, int)
         )
@@ -105,7 +105,7 @@ class Leads:
             return as_image(axes)
 
     def coverage(self, coverage: np.ndarray) -> str:
-        with self._chart(self.say("Readings inside the 90 % range, %")) as axes:
+        with self._chart(self.fmt("Readings inside the 90 % range, %")) as axes:
             axes.axhspan(85, 95, color=BLUE, alpha=0.08, linewidth=0)
             axes.axhline(90, color=GREY, linewidth=0.9, linestyle=DASHED)
             axes.plot(self.places, 100 * coverage[self.index], color=BLUE, linewidth=1.8)
@@ -113,7 +113,7 @@ class Leads:
             return as_image(axes)
 
     def weights(self, weights: np.ndarray, colours: list[str]) -> str:
-        with self._chart(self.say("Weight in the blend, %")) as axes:
+        with self._chart(self.fmt("Weight in the blend, %")) as axes:
             shares = 100 * weights[:, self.index]
             axes.stackplot(self.places, shares, colors=colours, ec="white", lw=0.4)
             axes.set_ylim(0, 100)
@@ -121,7 +121,7 @@ class Leads:
 
     @contextmanager
     def _chart(self, label: str) -> Iterator[Axes]:
-        with chart(label, self.label, self.say) as axes:
+        with chart(label, self.label, self.fmt) as axes:
             axes.set_xlim(self.places[0], self.places[-1])
             if fitting := [apart for apart in self.spacings if self.places[-1] <= 7 * apart]:
                 axes.xaxis.set_major_locator(MultipleLocator(fitting[0]))

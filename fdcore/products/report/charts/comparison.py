@@ -21,9 +21,9 @@ def comparison(
     observed: xr.DataArray, expected: xr.DataArray, variable: str, network: Network
 ) -> Iterator[tuple[Axes, Timeline]]:
     """Two series over time, averaged down to as many points as the eye can tell apart."""
-    say, times = network.formatter(), observed.indexes["time"]
-    timeline = Timeline(times[0] - network.step, times[-1] + (times[-1] - times[0]) / 25, say)
-    with chart(with_units(*label_of(observed, variable, say)), timeline.label, say) as axes:
+    fmt, times = network.formatter(), observed.indexes["time"]
+    timeline = Timeline(times[0] - network.step, times[-1] + (times[-1] - times[0]) / 25, fmt)
+    with chart(with_units(*label_of(observed, variable, fmt)), timeline.label, fmt) as axes:
         for series, colour in ((expected, BLUE), (observed, INK)):
             points = pd.DataFrame({"place": timeline(series["time"]), "value": series.to_numpy()})
             means = points.groupby(

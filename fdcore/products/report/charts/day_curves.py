@@ -15,8 +15,8 @@ _TICKS_APART = (1 / 12, 0.25, 0.5, 1, 2, 3, 6)  # hours
 
 
 @contextmanager
-def clock_chart(label: str, first: float, last: float, say: Formatter) -> Iterator[Axes]:
-    with chart(label, say("Local time"), say) as axes:
+def clock_chart(label: str, first: float, last: float, fmt: Formatter) -> Iterator[Axes]:
+    with chart(label, fmt("Local time"), fmt) as axes:
         apart = next(hours for hours in _TICKS_APART if (last - first) / hours <= 6)
         axes.xaxis.set_major_locator(MultipleLocator(apart))
         axes.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))

@@ -52,9 +52,9 @@ def model_colours(models: Iterable[str]) -> dict[str, str]:
     return {str(model): _KEPT.get(model) or next(muted) for model in models}
 
 
-def label_of(values: xr.DataArray, variable: str, say: Formatter) -> tuple[str, str]:
+def label_of(values: xr.DataArray, variable: str, fmt: Formatter) -> tuple[str, str]:
     """A variable's name and its units, as they are printed."""
-    return say.name(values.attrs.get("long_name") or variable), units_text(
+    return fmt.name(values.attrs.get("long_name") or variable), units_text(
         values.attrs.get("units")
     )
 
@@ -64,7 +64,7 @@ def with_units(label: str, units: str) -> str:
 
 
 @contextmanager
-def chart(y_label: str, x_label: str, say: Formatter) -> Iterator[Axes]:
+def chart(y_label: str, x_label: str, fmt: Formatter) -> Iterator[Axes]:
     """Axes of a size that suits a phone, whatever the user's own matplotlib settings."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
@@ -72,16 +72,16 @@ def chart(y_label: str, x_label: str, say: Formatter) -> Iterator[Axes]:
         axes = figure.add_axes((0, 0, 1, 1))
         figure.text(0.005, 0.94, y_label)
         figure.text(0.53, 0.015, x_label, horizontalalignment="center")
-        if say.simulated:  # a chart may be copied out of its page
-            figure.text(0.995, 0.015, say("simulated"), horizontalalignment="right", size=8)
+        if fmt.simulated:  # a chart may be copied out of its page
+            figure.text(0.995, 0.015, fmt("simulated"), horizontalalignment="right", size=8)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(lambda value, _: _tick_text(value, say))
+            axis.set_major_formatter(lambda value, _: _tick_text(value, fmt))
         axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
         yield axes
 
 
-def _tick_text(value: float, say: Formatter) -> str:
-    return say.figures(round(value, 12) + 0.0, ",.8g").replace("-", "−")
+def _tick_text(value: float, fmt: Formatter) -> str:
+    return fmt.figures(round(value, 12) + 0.0, ",.8g").replace("-", "−")
 
 
 def as_image(axes: Axes) -> str:

@@ -32,23 +32,24 @@ _REPLAYED = 5  # forecasts in a station's chart
 _MOST_POINTS = 60  # in each of them
 
 
-def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: Path) -> None:
-    """``results`` holds each variable's ``verify.backtest.backtest``."""
+def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: Path) -> str | None:
+    """``results`` holds each variable's ``verify.backtest.backtest``. Returns the first chart."""
     notes, sections = notes_of(results), []
     for name, result in results.items():
-        with expendable(Note("text", text=f"The page does not show {name}"), notes):
+        with expendable(Note("page_without_variable", name), notes):
             sections.append(_section(name, result, network, len(results)))
     origins = next(iter(results.values())).indexes["origin"]
     write_page("backtest.html", path, network, sections=sections, origins=origins, notes=notes)
+    return next((section["error_chart"] for section in sections if section["models"]), None)
 
 
 def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
-    say, quantiles, observed = network.formatter(), result["quantiles"], result["observed"]
-    label, units = label_of(observed, name, say)
+    fmt, quantiles, observed = network.formatter(), result["quantiles"], result["observed"]
+    label, units = label_of(observed, name, fmt)
     if not observed.count():
         return {"label": label, "models": []}
     models = _table(scores(quantiles, observed)).set_index("model", drop=False)
-    by_lead, leads = scores(quantiles, observed, keep=["lead"]), Leads(network, say)
+    by_lead, leads = scores(quantiles, observed, keep=["lead"]), Leads(network, fmt)
     colours = model_colours(models.index)
     by_model = {model: by_lead["crps"].sel(model=model).to_numpy() for model in colours}
     pair = quantiles.sel(model=models.index.intersection(["persistence", "blend"]))
@@ -64,9 +65,9 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
         "colours": colours,
         "error_chart": leads.errors(with_units("CRPS", units), by_model, colours),
         "coverage_chart": leads.coverage(by_lead["coverage"].sel(model="blend").to_numpy()),
-        **_reliability(blend.to_numpy(), observed.to_numpy(), say),
+        **_reliability(blend.to_numpy(), observed.to_numpy(), fmt),
         "thresholds": [
-            {"text": say.threshold(threshold, target.step, observed.attrs.get("units")), **row}
+            {"text": fmt.threshold(threshold, target.step, observed.attrs.get("units")), **row}
             for threshold, row in zip(
                 target.thresholds, _table(crossings).to_dict("records"), strict=True
             )
@@ -89,14 +90,14 @@ def _table(scored: xr.Dataset) -> pd.DataFrame:
     return table.assign(skill=table.get("skill", np.nan)).replace([np.inf, -np.inf], np.nan)
 
 
-def _reliability(quantiles: np.ndarray, observed: np.ndarray, say: Formatter) -> dict[str, Any]:
+def _reliability(quantiles: np.ndarray, observed: np.ndarray, fmt: Formatter) -> dict[str, Any]:
     """How often readings fell below each quantile, where the range has a width: not at night."""
     scored = np.isfinite(observed + quantiles[..., MEDIAN])
     banded = scored & (quantiles[..., -1] > quantiles[..., 0])
     quantiles, observed = quantiles[banded], observed[banded][:, None]
     below = mean_of_observed((observed < quantiles) + 0.5 * (observed == quantiles), axis=0)
     inside = (quantiles[:, :1] <= observed) & (observed <= quantiles[:, -1:])
-    with chart(say("Readings below it, %"), say("Quantile of the forecast, %"), say) as axes:
+    with chart(fmt("Readings below it, %"), fmt("Quantile of the forecast, %"), fmt) as axes:
         axes.plot([0, 100], [0, 100], color=GREY, linewidth=0.9, linestyle=DASHED)
         axes.plot(100 * LEVELS, 100 * below, ".-", color=BLUE, linewidth=1.8)
         axes.margins(0)
@@ -109,14 +110,14 @@ def _reliability(quantiles: np.ndarray, observed: np.ndarray, say: Formatter) ->
 
 def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network: Network) -> str:
     """The last forecasts with readings that do not overlap, each over its whole horizon."""
-    say, origins = network.formatter(), observed.dropna("origin", how="all").indexes["origin"]
+    fmt, origins = network.formatter(), observed.dropna("origin", how="all").indexes["origin"]
     chosen = [origins[-1]]
     for origin in origins[::-1]:
         if origin <= chosen[-1] - network.horizon and len(chosen) < _REPLAYED:
             chosen.append(origin)
-    timeline = Timeline(chosen[-1], chosen[0] + network.horizon, say)
+    timeline = Timeline(chosen[-1], chosen[0] + network.horizon, fmt)
     leads = slice(None, None, 1 + observed.sizes["lead"] // _MOST_POINTS)
-    with chart(label, timeline.label, say) as axes:
+    with chart(label, timeline.label, fmt) as axes:
         for origin in chosen:
             fan, seen = (
                 values.sel(origin=origin).isel(lead=leads) for values in (quantiles, observed)

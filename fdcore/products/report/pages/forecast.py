@@ -1,4 +1,4 @@
-"""Gathers what the report shows of each variable, and fills in the page."""
+"""``report.html``: a section for each variable and each index."""
 
 import dataclasses
 from pathlib import Path
@@ -8,10 +8,8 @@ import pandas as pd
 
 from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import MEDIAN
-from fdcore.outlook.derived import index_forecasts
-from fdcore.outlook.exceedances import threshold_alerts
-from fdcore.outlook.result import Run
-from fdcore.outlook.summary import Peaks, answer, leading_threshold
+from fdcore.outlook.result import Exceedance, Run
+from fdcore.outlook.summary import Peaks, leading_threshold, summarise
 from fdcore.products.report.charts.figures import model_colours
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
 from fdcore.products.report.sections.air_quality import Index, index_of
@@ -48,10 +46,10 @@ class Section:
     name: str
     label: str
     units: str
-    answer: list[str]
-    alerts: list[dict[str, Any]]
+    summary: list[str]
+    exceedances: list[Exceedance]
     thresholds: dict[str, str]
-    leading: str | None  # the threshold that the answer is about
+    leading: str | None  # the threshold that the summary is about
     lowest: bool
     placed: bool
     stations: list[Station]  # worst first
@@ -65,63 +63,54 @@ class Section:
     dynamics: Dynamics | None = None
 
 
-def write_report(run: Run, path: Path) -> None:
-    """A figure that cannot be drawn is left out, and joins the run's warnings."""
-    alerts, say, areas = threshold_alerts(run), run.network.formatter(), None
+def write_report(run: Run, path: Path) -> list[Note]:
+    """A figure that cannot be drawn is left out. It is named in the page and in the result."""
+    fmt, boundary = run.network.formatter(), None
+    notes: list[Note] = []
     if run.network.grid.boundary is not None:
-        with expendable(Note("text", text="The report's maps have no boundary"), run.warnings):
-            areas = read_boundary(run.network.grid.boundary).geometry.to_numpy()
-    sections = [_section(run, name, alerts, areas, say) for name in run.forecasts]
-    sections.sort(key=lambda section: not section.alerts)
+        with expendable(Note("report_without_boundary"), notes):
+            boundary = read_boundary(run.network.grid.boundary).geometry.to_numpy()
+    sections = [_section(run, name, boundary, fmt, notes) for name in run.forecasts]
+    sections.sort(key=lambda section: not section.exceedances)
     indices: list[Index] = []
-    for forecast in index_forecasts(run):
-        with expendable(
-            Note("text", text=f"The report does not show the index {forecast.table.name}"),
-            run.warnings,
-        ):
-            indices += filter(None, [index_of(run, forecast, areas, say)])
-    shown = {"sections": sections, "indices": indices, "flags": COLOURS}
-    write_page("report.html", path, run.network, run=run, **shown)
+    for forecast in run.indices:
+        with expendable(Note("report_without_index", index=forecast.table.name), notes):
+            indices += filter(None, [index_of(run, forecast, boundary, fmt)])
+    context = {"sections": sections, "indices": indices, "notes": [*run.warnings, *notes]}
+    write_page("report.html", path, run.network, run=run, flags=COLOURS, **context)
+    return notes
 
 
-def _section(
-    run: Run, name: str, alerts: list[dict[str, Any]], areas: Any, say: Formatter
-) -> Section:
-    target, peaks, share = run.network.target(name), Peaks.of(run, name), len(run.forecasts)
+def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Note]) -> Section:
+    target, peaks, count = run.network.target(name), Peaks.of(run, name), len(run.forecasts)
+    units = run.units(name)
     section = Section(
         name=name,
-        label=say.name(run.label(name)),
-        units=units_text(run.units(name)),
-        answer=answer(run, name, alerts, say.language),
-        alerts=[alert for alert in alerts if alert["variable"] == name],
-        thresholds={
-            t.name: say.threshold(t, target.step, run.units(name)) for t in target.thresholds
-        },
-        leading=leading_threshold(run, name, alerts).name if target.thresholds else None,
+        label=fmt.name(run.label(name)),
+        units=units_text(units),
+        summary=summarise(run, name, fmt),
+        exceedances=[each for each in run.exceedances if each.variable == name],
+        thresholds={t.name: fmt.threshold(t, target.step, units) for t in target.thresholds},
+        leading=leading_threshold(run, name).name if target.thresholds else None,
         lowest=peaks.lowest,
         placed=bool(len(placed(run, peaks.order))),
-        stations=_stations(run, name, peaks)[: max(MOST_ROWS // share, 1000)],
+        stations=_stations(run, name, peaks)[: max(MOST_ROWS // count, 1000)],
     )
-    with expendable(Note("text", text=f"The report lacks charts of {name}"), run.warnings):
-        fans, listed = Fans.of(run, name, say), peaks.order[: len(section.stations)]
-        section.charts = fans.charts(listed[: max(3, MOST_CHARTS // share)])
+    with expendable(Note("report_without_charts", name), notes):
+        fans, listed = Fans.of(run, name, fmt), peaks.order[: len(section.stations)]
+        section.charts = fans.charts(listed[: max(3, MOST_CHARTS // count)])
         section.models = model_colours(fans.model_names)
-        section.picker = picker(fans, listed, MOST_PICKER_VALUES // min(share, 2))
-    with expendable(Note("text", text=f"The report has no map of {name}"), run.warnings):
-        section.atlas = atlas(run, name, peaks, areas, max(MOST_MAP_TIMES // (share + 1), 24), say)
-    with expendable(
-        Note("text", text=f"The report does not show the skill for {name}"), run.warnings
-    ):
-        section.skill = skill(run, name, say)
-    with expendable(
-        Note("text", text=f"The report does not show the health of {name}"), run.warnings
-    ):
-        section.health = health(run, name, say)
-    with expendable(
-        Note("text", text=f"The report does not show the models of {name}"), run.warnings
-    ):
-        section.cycles = cycles(run, name, say)
-        section.dynamics = dynamics(run, name, peaks.order[0], areas, say)
+        section.picker = picker(fans, listed, MOST_PICKER_VALUES // min(count, 2))
+    with expendable(Note("report_without_map", name), notes):
+        most_times = max(MOST_MAP_TIMES // (count + 1), 24)
+        section.atlas = atlas(run, name, peaks, boundary, most_times, fmt)
+    with expendable(Note("report_without_skill", name), notes):
+        section.skill = skill(run, name, fmt)
+    with expendable(Note("report_without_health", name), notes):
+        section.health = health(run, name, fmt)
+    with expendable(Note("report_without_models", name), notes):
+        section.cycles = cycles(run, name, fmt)
+        section.dynamics = dynamics(run, name, peaks.order[0], boundary, fmt)
     return section
 
 

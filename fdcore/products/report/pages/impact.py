@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from fdcore.notes import Note
 from fdcore.products.report.charts.comparison import comparison
 from fdcore.products.report.charts.figures import GREY, as_image, label_of
 from fdcore.products.report.render import write_page
@@ -20,26 +21,26 @@ _DAY = pd.Timedelta(days=1)
 
 def verdict(name: str, result: xr.Dataset, language: Language = "en") -> list[str]:
     """The answer in two sentences."""
-    say = Formatter(language, "UTC")
+    fmt = Formatter(language, "UTC")
     change, lower, upper = (
         float(result[f"network_change{end}"]) for end in ("", "_lower", "_upper")
     )
     return [
-        say(
+        fmt(
             "{label} over the network was {size} % below the expected "
             "(90 % interval {lower} to {upper} %): {clear}."
             if change < 0
             else "{label} over the network was {size} % above the expected "
             "(90 % interval {lower} to {upper} %): {clear}.",
-            label=label_of(result["observed"], name, say)[0],
-            size=say.figures(abs(change), ".1f"),
-            lower=say.figures(lower, "+.1f"),
-            upper=say.figures(upper, "+.1f"),
-            clear=say("a clear change" if lower > 0 or upper < 0 else "no clear change"),
+            label=label_of(result["observed"], name, fmt)[0],
+            size=fmt.figures(abs(change), ".1f"),
+            lower=fmt.figures(lower, "+.1f"),
+            upper=fmt.figures(upper, "+.1f"),
+            clear=fmt("a clear change" if lower > 0 or upper < 0 else "no clear change"),
         ),
-        say(
+        fmt(
             "Of {stations}, it clearly fell at {fell} and clearly rose at {rose}.",
-            stations=say.counted(int(result["change"].count()), "station"),
+            stations=fmt.counted(int(result["change"].count()), "station"),
             fell=int((result["change_upper"] < 0).sum()),
             rose=int((result["change_lower"] > 0).sum()),
         ),
@@ -49,27 +50,22 @@ def verdict(name: str, result: xr.Dataset, language: Language = "en") -> list[st
 def write_impact_page(
     results: dict[str, xr.Dataset],
     readings: xr.Dataset,
-    notes: list[str],
+    notes: list[Note],
     network: Network,
     path: Path,
-) -> None:
+) -> str:
+    """``results`` holds each variable's ``impact.impact``. Returns the first chart."""
     times = next(iter(results.values())).indexes["time"]
     sections = [_section(name, result, readings[name], network) for name, result in results.items()]
-    write_page(
-        "impact.html",
-        path,
-        network,
-        start=times[0] - network.step,
-        end=times[-1],
-        sections=sections,
-        notes=notes,
-    )
+    period = {"start": times[0] - network.step, "end": times[-1]}
+    write_page("impact.html", path, network, sections=sections, notes=notes, **period)
+    return sections[0]["chart"]
 
 
 def _section(
     name: str, result: xr.Dataset, record: xr.DataArray, network: Network
 ) -> dict[str, Any]:
-    say = network.formatter()
+    fmt = network.formatter()
     result = result.dropna("station", subset=["change"]).sortby("change")
     record = record.sel(station=result["station"])
     table = result[["change", "change_lower", "change_upper"]].to_dataframe()
@@ -78,9 +74,9 @@ def _section(
     low, high = min(ends.min(axis=None), -1), max(ends.max(axis=None), 1)
     largest = table["change"].abs().nlargest(_MOST_CHARTS).index
     return {
-        "label": label_of(record, name, say)[0],
-        "verdict": verdict(name, result, say.language),
-        "covariates": names_text(result.attrs["covariates"], 12, say.language),
+        "label": label_of(record, name, fmt)[0],
+        "verdict": verdict(name, result, fmt.language),
+        "covariates": names_text(result.attrs["covariates"], 12, fmt.language),
         "placebos": result.attrs["placebos"],
         "placebo_days": result.attrs["placebo_days"],
         "rows": table.reset_index().to_dict("records"),

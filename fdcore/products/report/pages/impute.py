@@ -36,13 +36,13 @@ def write_filled_page(
     network: Network,
     method: str,
     path: Path,
-    notes: Sequence[str] = (),
+    notes: Sequence[Note] = (),
 ) -> None:
     """``results`` holds each variable's ``impute.fill_gaps``; ``notes`` says what is not there."""
     notes = [*notes, *notes_of(results)]
     sections = []
     for name, result in results.items():
-        with expendable(Note("text", text=f"The page does not show {name}"), notes):
+        with expendable(Note("page_without_variable", name), notes):
             sections.append(_section(name, result, network, len(results)))
     times = next(iter(results.values())).indexes["time"]
     write_page(
@@ -51,8 +51,8 @@ def write_filled_page(
 
 
 def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
-    say, times = network.formatter(), result.indexes["time"]
-    label, units = label_of(result[name], name, say)
+    fmt, times = network.formatter(), result.indexes["time"]
+    label, units = label_of(result[name], name, fmt)
     filled = result[f"{name}_filled"].transpose("station", "time").to_numpy().astype(bool)
     empty, sd = np.isnan(values_of(result, name)).T, values_of(result, f"{name}_sd").T
     table = pd.DataFrame([_longest(row) for row in filled], columns=["first", "steps"]).assign(
@@ -79,8 +79,8 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
             ramp.shades(percent[table.index]),
             ramp.palette,
             table["station"].tolist(),
-            [say.percent(part) for part in table["filled"]],
-            Timeline(times[0] - network.step, times[-1], say).ticks(7),
+            [fmt.percent(part) for part in table["filled"]],
+            Timeline(times[0] - network.step, times[-1], fmt).ticks(7),
         ),
         "gaps": [
             gap | {"chart": _chart(result, name, gap, with_units(label, units), network)}
@@ -103,7 +103,7 @@ def _longest(filled: np.ndarray) -> tuple[int, int]:
 
 
 def _chart(result: xr.Dataset, name: str, gap: dict[Any, Any], label: str, network: Network) -> str:
-    say, target = network.formatter(), network.target(name)
+    fmt, target = network.formatter(), network.target(name)
     around = max(gap["steps"] // 2, _FEWEST_AROUND)
     stride = 1 + (gap["steps"] + 2 * around) // _MOST_POINTS
     steps = slice(max(gap["first"] - around, 0), gap["first"] + gap["steps"] + around, stride)
@@ -112,8 +112,8 @@ def _chart(result: xr.Dataset, name: str, gap: dict[Any, Any], label: str, netwo
     values, reach = shown[name].to_numpy(), NORMAL_SCORES[-1] * shown[f"{name}_sd"].to_numpy()
     joined = np.where(np.convolve(np.pad(filled, 1), [1, 1, 1], "valid") > 0, values, np.nan)
     low, high = np.clip([joined - reach, joined + reach], target.lower, target.upper)
-    timeline = Timeline(times[0] - network.step, times[-1], say)
-    with chart(label, timeline.label, say) as axes:
+    timeline = Timeline(times[0] - network.step, times[-1], fmt)
+    with chart(label, timeline.label, fmt) as axes:
         axes.fill_between(timeline(times), low, high, color=ORANGE, alpha=0.3, linewidth=0)
         axes.plot(timeline(times), joined, color=VERMILION, linewidth=1)
         draw_readings(axes, timeline(times), np.where(filled, np.nan, values), width=0.8)

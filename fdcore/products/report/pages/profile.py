@@ -1,4 +1,4 @@
-"""Next month's mean day as NetCDF, and the page that shows it beside the months it rests on."""
+"""The page of ``fdcast profile``: next month's mean day, beside earlier months."""
 
 from pathlib import Path
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.products.netcdf.cf import global_attributes, labelled, write_netcdf
-from fdcore.products.netcdf.notes import notes_of, with_notes
+from fdcore.products.netcdf.analyses import write_profile  # noqa: F401
+from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.day_curves import clock_chart
 from fdcore.products.report.charts.figures import BLUE, INK, ORANGE, as_image, label_of, with_units
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
@@ -17,46 +17,20 @@ from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language
 
 
-def write_profile(profiles: dict[str, xr.Dataset], network: Network, path: Path) -> None:
-    """``profiles`` holds each variable's ``days.profile.next_profile``."""
-    # A tank's level is a fine name for a variable, and then the bands' dimension gives way.
-    level = "band_level" if "level" in profiles else "level"
-    arrays = {}
+def write_profile_page(profiles: dict[str, xr.Dataset], network: Network, path: Path) -> str | None:
+    """Returns the first chart."""
+    first, fmt = next(iter(profiles.values())), network.formatter()
+    sections: list[dict[str, Any]] = []
     for name, result in profiles.items():
-        result = result.drop_vars(["past", "month"]).rename(level=level).astype(np.float32)
-        units = {key: text for key, text in result["profile"].attrs.items() if key == "units"}
-        text = f"{result['profile'].attrs.get('long_name') or name}, mean of the month at each hour"
-        arrays[name] = result["profile"].assign_attrs(long_name=text)
-        for bound in ("lower", "upper"):
-            described = units | {"long_name": f"{bound} bound of {text}"}
-            arrays[f"{name}_{bound}"] = result[bound].assign_attrs(described)
-    dataset, first = xr.Dataset(arrays), next(iter(profiles.values()))
-    dataset["hour"] = dataset["hour"].astype(np.int32)
-    dataset["hour"].attrs = {"long_name": f"hour of the stamp in {network.timezone}", "units": "1"}
-    dataset[level].attrs = {"long_name": "level of the band", "units": "1"}
-    month, method = first.attrs["month"], first.attrs["method"]
-    dataset.attrs = global_attributes(network, f"mean day of {month}")
-    dataset.attrs |= {"month": month, "method": method, "timezone": network.timezone}
-    write_netcdf(labelled(with_notes(dataset, notes_of(profiles))), path)
-
-
-def write_profile_page(profiles: dict[str, xr.Dataset], network: Network, path: Path) -> None:
-    first, sections, say = next(iter(profiles.values())), [], network.formatter()
-    for name, result in profiles.items():
-        label, units = label_of(result["profile"], name, say)
+        label, units = label_of(result["profile"], name, fmt)
         stations: list[dict[Any, Any]] = peak_table(result).head(MOST_ROWS).to_dict("records")
         for row in stations[: max(6, MOST_CHARTS // len(profiles))]:
-            row |= _chart(result.sel(station=row["station"]), with_units(label, units), say)
+            row |= _chart(result.sel(station=row["station"]), with_units(label, units), fmt)
         sections.append({"label": label, "units": units, "stations": stations})
-    write_page(
-        "profile.html",
-        path,
-        network,
-        month=month_text(first.attrs["month"], say.language),
-        method=first.attrs["method"],
-        sections=sections,
-        notes=notes_of(profiles),
-    )
+    month = month_text(first.attrs["month"], fmt.language)
+    context = {"method": first.attrs["method"], "notes": notes_of(profiles)}
+    write_page("profile.html", path, network, month=month, sections=sections, **context)
+    return next((row["chart"] for section in sections for row in section["stations"]), None)
 
 
 def peak_table(result: xr.Dataset) -> pd.DataFrame:
@@ -75,14 +49,14 @@ def peak_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def month_text(month: str | np.datetime64, language: Language = "en") -> str:
-    say, date = Formatter(language, "UTC"), pd.Timestamp(month)
-    return say("{month} {year}", month=say.date(date, "{month}"), year=date.year)
+    fmt, date = Formatter(language, "UTC"), pd.Timestamp(month)
+    return fmt("{month} {year}", month=fmt.date(date, "{month}"), year=date.year)
 
 
-def _chart(station: xr.Dataset, label: str, say: Formatter) -> dict[str, str]:
+def _chart(station: xr.Dataset, label: str, fmt: Formatter) -> dict[str, str]:
     hours, past = station["hour"].values, station["past"].dropna("month", how="all")
     year_before = np.datetime64(station.attrs["month"]) - 12
-    with clock_chart(label, hours[0], hours[-1], say) as axes:
+    with clock_chart(label, hours[0], hours[-1], fmt) as axes:
         for lower, upper in zip(station["lower"].values, station["upper"].values, strict=True):
             axes.fill_between(hours, lower, upper, color=BLUE, alpha=0.17, linewidth=0)
         axes.plot(hours, past.reindex(month=[year_before]).values[0], color=ORANGE, linewidth=1.2)
@@ -90,5 +64,5 @@ def _chart(station: xr.Dataset, label: str, say: Formatter) -> dict[str, str]:
         axes.plot(hours, station["profile"].values, color=BLUE, linewidth=1.8)
         return {
             "chart": as_image(axes),
-            "newest": month_text(past["month"].values[-1], say.language),
+            "newest": month_text(past["month"].values[-1], fmt.language),
         }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fdcore.alerts.events import as_alert
 from fdcore.analyses.watch import Event, Watched
+from fdcore.notes import Note
 from fdcore.products.report.charts.comparison import comparison
 from fdcore.products.report.charts.figures import DASHED, VERMILION, as_image, label_of
 from fdcore.products.report.render import write_page
@@ -19,8 +20,9 @@ _WEEK = pd.Timedelta(days=7)
 
 
 def write_watch_page(
-    results: list[Watched], notes: list[str], network: Network, path: Path
-) -> None:
+    results: list[Watched], notes: list[Note], network: Network, path: Path
+) -> str | None:
+    """Returns the first chart."""
     newest_first = sorted(
         ((event, result) for result in results for event in result.events),
         key=lambda pair: (pair[0].end is None, pair[0].raised),
@@ -42,20 +44,12 @@ def write_watch_page(
     stations = [
         (result, str(name)) for result in results for name in result.observed["station"].values
     ]
+    charts = [(s, _chart(result, s, week, now, network)) for result, s in stations[:_MOST_CHARTS]]
+    counts = {"count": len(newest_first), "station_count": len(stations)}
     write_page(
-        "watch.html",
-        path,
-        network,
-        now=now,
-        events=rows,
-        count=len(newest_first),
-        notes=notes,
-        stations=[
-            (name, _chart(result, name, week, now, network))
-            for result, name in stations[:_MOST_CHARTS]
-        ],
-        station_count=len(stations),
+        "watch.html", path, network, now=now, events=rows, notes=notes, stations=charts, **counts
     )
+    return next(filter(None, [*(row["chart"] for row in rows), *(c for _, c in charts)]), None)
 
 
 def _chart(

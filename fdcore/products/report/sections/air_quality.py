@@ -32,7 +32,7 @@ class Index:
     atlas: Atlas | None
 
 
-def index_of(run: Run, forecast: IndexForecast, areas: Any, say: Formatter) -> Index | None:
+def index_of(run: Run, forecast: IndexForecast, areas: Any, fmt: Formatter) -> Index | None:
     """None if the index is not known at any station."""
     table, found = forecast.table, forecast.stations.transpose("station", "lead", ...)
     category, value, decider, chances = (
@@ -50,9 +50,9 @@ def index_of(run: Run, forecast: IndexForecast, areas: Any, say: Formatter) -> I
 
     categories = Categories(
         [each.colour for each in table.categories],
-        [each.label(say.language) for each in table.categories],
+        [each.label(fmt.language) for each in table.categories],
     )
-    pollutants = [say.name(run.label(n)) if n in run.readings else n for n in forecast.pollutants]
+    pollutants = [fmt.name(run.label(n)) if n in run.readings else n for n in forecast.pollutants]
     names, times = run.stations, run.times
     stations = [
         {
@@ -67,19 +67,19 @@ def index_of(run: Run, forecast: IndexForecast, areas: Any, say: Formatter) -> I
     ]
     columns = np.arange(0, len(times), -(-len(times) // MOST_COLUMNS))
     worst = np.fmax.reduceat(category[known], columns, axis=1)
-    notes = [say.number(row["value"]) for row in stations] if table.has_values else []
-    ticks = Timeline(run.issued, times[-1], say).ticks(6)
+    notes = [fmt.number(row["value"]) for row in stations] if table.has_values else []
+    ticks = Timeline(run.issued, times[-1], fmt).ticks(6)
     return Index(
         name=table.name,
-        label=table.label(say.language),
+        label=table.label(fmt.language),
         source=table.source,
         categories=categories,
-        pollutants=", ".join(say.name(run.label(n)) for n in found.attrs["pollutants"]),
+        pollutants=", ".join(fmt.name(run.label(n)) for n in found.attrs["pollutants"]),
         stations=stations,
         carpets=carpets(
             categories.shades(worst), categories.palette, [names[n] for n in known], notes, ticks
         ),
-        atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, areas, say),
+        atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, areas, fmt),
     )
 
 
@@ -91,7 +91,7 @@ def _atlas(
     categories: Categories,
     pollutants: list[str],
     areas: Any,
-    say: Formatter,
+    fmt: Formatter,
 ) -> Atlas | None:
     stations = placed(run, order)
     if not len(stations):
@@ -109,11 +109,11 @@ def _atlas(
     percent, chances = Ramp.between(0, 100, "GnBu"), [100 * each for each in chance]
     layers = [
         layer(
-            say("Category"), say("The category of the median forecast"), categories, category, base
+            fmt("Category"), fmt("The category of the median forecast"), categories, category, base
         ),
-        layer(say("Chance"), say("Chance of that very category, %"), percent, chances, base),
+        layer(fmt("Chance"), fmt("Chance of that very category, %"), percent, chances, base),
     ]
     if len(pollutants) > 1:
         key = Categories([MUTED[n % len(MUTED)] for n in range(len(pollutants))], pollutants)
-        layers.append(layer(say("Pollutant"), say("The one that decides"), key, decider, base))
+        layers.append(layer(fmt("Pollutant"), fmt("The one that decides"), key, decider, base))
     return Atlas(base, list(run.times[leads]), first, layers)

@@ -50,7 +50,7 @@ class Fans:
     limits: np.ndarray  # (station, the vertical axis's ends)
 
     @classmethod
-    def of(cls, run: Run, name: str, say: Formatter) -> Self:
+    def of(cls, run: Run, name: str, fmt: Formatter) -> Self:
         target, forecast = run.network.target(name), run.forecasts[name]
         back = steps_shown(target)
         stride = 1 + back // _MOST_POINTS
@@ -72,22 +72,22 @@ class Fans:
             _from_now(ahead[key].to_numpy(), seen[:, -1]) for key in ("quantiles", "models")
         )
         return cls(
-            label=with_units(*label_of(run.readings[name], name, say)),
-            timeline=Timeline(past_times[0], run.times[-1], say),
+            label=with_units(*label_of(run.readings[name], name, fmt)),
+            timeline=Timeline(past_times[0], run.times[-1], fmt),
             past_times=past_times,
             past=past,
             times=run.times[leads].insert(0, run.issued),
             quantiles=quantiles,
             model_names=ahead["model"].to_numpy().tolist(),
             models=models,
-            thresholds=_thresholds(target, say),
+            thresholds=_thresholds(target, fmt),
             limits=_limits(np.hstack([a.reshape(len(a), -1) for a in (past, quantiles)]), target),
         )
 
     def charts(self, stations: Iterable[int]) -> list[str]:
         """Making the axes costs more than drawing on them, so the stations share them."""
         images, now = [], self.timeline(self.times)[0]
-        with chart(self.label, self.timeline.label, self.timeline.say) as axes:
+        with chart(self.label, self.timeline.label, self.timeline.fmt) as axes:
             self.timeline.mark(axes)
             for station in stations:
                 for artist in [*axes.lines, *axes.collections, *axes.texts]:
@@ -131,12 +131,12 @@ def _from_now(ahead: np.ndarray, now: np.ndarray) -> np.ndarray:
     return np.concatenate([np.where(np.isfinite(now + first), now, first), ahead], axis=-1)
 
 
-def _thresholds(target: Target, say: Formatter) -> list[tuple[float, str]]:
+def _thresholds(target: Target, fmt: Formatter) -> list[tuple[float, str]]:
     labels = []
     for threshold in sorted(target.thresholds, key=lambda threshold: threshold.level):
-        text, span = say.name(threshold.name), format_duration(threshold.steps * target.step)
+        text, span = fmt.name(threshold.name), format_duration(threshold.steps * target.step)
         if threshold.steps > 1:
-            text = say("{name} ({span} mean)", name=text, span=span)
+            text = fmt("{name} ({span} mean)", name=text, span=span)
         labels.append((threshold.level, text))
     return labels
 
@@ -183,7 +183,7 @@ def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
         "past": len(fans.past_times),
         "places": timeline(times).round(5).tolist(),
         "stamps": times.as_unit("s").asi8.tolist(),
-        "times": [timeline.say.local(time) for time in times],
+        "times": [timeline.fmt.local(time) for time in times],
         "ticks": {"wide": timeline.ticks(9), "narrow": timeline.ticks(5)},
         "thresholds": fans.thresholds,
     }

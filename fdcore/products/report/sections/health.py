@@ -30,7 +30,7 @@ class Health:
     carpets: list[Carpet]
 
 
-def health(run: Run, name: str, say: Formatter) -> Health:
+def health(run: Run, name: str, fmt: Formatter) -> Health:
     target = run.network.target(name)
     recent = run.readings.isel(time=slice(-max(target.steps(_PERIOD), _FEWEST_STEPS), None))
     times, seen = recent.indexes["time"], np.isfinite(values_of(recent, name)).T
@@ -47,19 +47,19 @@ def health(run: Run, name: str, say: Formatter) -> Health:
     usable = seen.sum(axis=1) / np.maximum(due, 1)
     never = run.forecasts[name]["basis"].to_numpy() != OWN  # such as a school, which only listens
     order = np.lexsort((-suspect.sum(axis=1), usable, never & ~heard))
-    timeline, names = Timeline(times[0] - target.step, times[-1], say), np.array(run.stations)
+    timeline, names = Timeline(times[0] - target.step, times[-1], fmt), np.array(run.stations)
     return Health(
         span=timeline.end - timeline.start,
         usable=float(seen.sum() / max(due[heard].sum(), 1)),
         suspect=int(suspect.sum()),
         bad=int(bad.sum()),
-        mute=say.stations(names[~heard].tolist(), len(names)),
+        mute=fmt.stations(names[~heard].tolist(), len(names)),
         nights=bool(excused.any()),
         carpets=carpets(
             shades[order],
             list(COLOURS.values()),
             names[order].tolist(),
-            [say.percent(share) for share in usable[order]],
+            [fmt.percent(share) for share in usable[order]],
             timeline.ticks(7),
         ),
     )

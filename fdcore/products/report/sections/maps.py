@@ -42,7 +42,7 @@ class Atlas:
 
 
 def atlas(
-    run: Run, name: str, peaks: Peaks, areas: Any, most_times: int, say: Formatter
+    run: Run, name: str, peaks: Peaks, areas: Any, most_times: int, fmt: Formatter
 ) -> Atlas | None:
     """None if no station has a place."""
     stations = placed(run, peaks.order)
@@ -62,22 +62,22 @@ def atlas(
     # Red is for what is feared, and for sunshine.
     colours = "YlOrRd" if target.thresholds or target.transform == "clear_sky" else "YlGnBu"
     ramp = Ramp.between(*_range(medians, target), f"{colours}_r" if peaks.lowest else colours)
-    label = say("{label}, median", label=say.name(run.label(name)))
+    label = fmt("{label}, median", label=fmt.name(run.label(name)))
     levels = [(float(ramp.share(t.level)), t.name) for t in target.thresholds if t.steps == 1]
-    marks = [(share, say.name(text)) for share, text in levels if 0 <= share <= 1]
+    marks = [(share, fmt.name(text)) for share, text in levels if 0 <= share <= 1]
     caption = with_units(label, units_text(units))
-    layers = [layer(say("Forecast"), caption, replace(ramp, marks=marks), medians, base)]
+    layers = [layer(fmt("Forecast"), caption, replace(ramp, marks=marks), medians, base)]
 
     widths = [(source["p95"] - source["p05"]).to_numpy() for source in sources]
-    caption = with_units(say("Width of the 90 % range"), units_text(units))
+    caption = with_units(fmt("Width of the 90 % range"), units_text(units))
     ramp = Ramp.between(0, max(np.nanmax(width) for width in widths), "Purples")
-    layers.append(layer(say("Uncertainty"), caption, ramp, widths, base))
+    layers.append(layer(fmt("Uncertainty"), caption, ramp, widths, base))
 
     for threshold in target.thresholds[:_MOST_CHANCES]:
         chances = [100 * s["exceed"].sel(threshold=threshold.name).to_numpy() for s in sources]
-        title = say("Chance: {name}", name=say.name(threshold.name))
-        caption = say(
-            "Chance of being {crossing}, %", crossing=say.threshold(threshold, target.step, units)
+        title = fmt("Chance: {name}", name=fmt.name(threshold.name))
+        caption = fmt(
+            "Chance of being {crossing}, %", crossing=fmt.threshold(threshold, target.step, units)
         )
         layers.append(layer(title, caption, Ramp.between(0, 100, "GnBu"), chances, base))
     return Atlas(base, list(run.times[leads]), first, layers)

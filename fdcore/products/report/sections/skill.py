@@ -38,9 +38,9 @@ class Skill:
     rival: tuple[str, float] | None = None  # a better baseline than persistence, and the gain on it
 
 
-def skill(run: Run, name: str, say: Formatter) -> Skill:
+def skill(run: Run, name: str, fmt: Formatter) -> Skill:
     """From the published forecasts once there are enough; until then, from the held-out period."""
-    blend, leads = run.forecasters[name].blend, Leads(run.network, say)
+    blend, leads = run.forecasters[name].blend, Leads(run.network, fmt)
     held_out = _held_out(run, name)
     scores = _live(run, name) or held_out
     colours = model_colours(
@@ -49,7 +49,7 @@ def skill(run: Run, name: str, say: Formatter) -> Skill:
     weights = leads.weights(np.asarray(blend.weights), [colours[model] for model in blend.names])
     if scores is None:
         return Skill(colours, weights)
-    label = with_units(say("Mean absolute error"), units_text(run.units(name)))
+    label = with_units(fmt("Mean absolute error"), units_text(run.units(name)))
     errors = leads.errors(label, scores.errors, colours)
     coverage = leads.coverage(scores.coverage_by_lead)
     return Skill(colours, weights, scores, errors, coverage, _rival(held_out) if held_out else None)

@@ -78,5 +78,5 @@ def test_published_forecasts_replace_the_held_out_test_once_there_are_enough(run
 def test_a_figure_that_fails_costs_only_itself(run, report, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "atlas", lambda *_: 1 / 0)
     damaged = report_of(run, tmp_path)
-    assert "The report has no map of pm25: ZeroDivisionError" in damaged.text
+    assert "The report has no map of PM2.5: ZeroDivisionError" in damaged.text
     assert len(damaged.all("img")) == len(report.all("img"))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from fdcore.impute import fill_gaps
+from fdcore.notes import Note
 from fdcore.numerics.quantiles import LEVELS
 from fdcore.products.report.pages.backtest import write_backtest_page
 from fdcore.products.report.pages.impute import write_filled_page
@@ -26,13 +27,13 @@ def test_the_backtest_page_tells_the_scores_of_a_known_forecast(run, replayed, t
     for model, error in errors.items():  # each sure of a value that is too high by its error
         sure = (result["observed"].fillna(0) + error).expand_dims(quantile=LEVELS, axis=-1)
         result["quantiles"].loc[{"model": model}] = sure.values
-    write_backtest_page({"pm25": result}, run.network, tmp_path / "b.html")
+    chart = write_backtest_page({"pm25": result}, run.network, tmp_path / "b.html")
     page = Page(tmp_path / "b.html")
     assert "9 forecasts replayed" in page.text and "was 75 % better than repeating" in page.text
     assert "off by 2 µg/m³ on average, and its 90 % range held 0 %" in page.text
     assert "climatology 4 50 % 0 % 4 4 4" in page.text and "above 20 µg/m³ (high)" in page.text
     assert set(NAMES) <= set(page.texts) and "<script" not in page.html
-    assert "does not show" not in page.text
+    assert "does not show" not in page.text and chart == page.all("img")[0]["src"]
 
 
 def test_a_backtest_with_nothing_to_score_or_no_persistence_says_so(replayed, tmp_path):
@@ -51,7 +52,13 @@ def test_the_page_of_a_filled_record_counts_the_gaps_and_draws_the_longest(tmp_p
     readings = as_readings(values).assign_coords(station=["=1+1", "<script>", "../x"])
     settings = network(simulated=True)
     filled = fill_gaps(readings, settings.target("pm25"), "linear")
-    write_filled_page({"pm25": filled}, settings, "linear", tmp_path / "f.html", ["no2 is absent"])
+    write_filled_page(
+        {"pm25": filled},
+        settings,
+        "linear",
+        tmp_path / "f.html",
+        [Note("text", text="no2 is absent")],
+    )
     page = Page(tmp_path / "f.html")
     assert "40 of 600 values were filled in (7 %)" in page.text and "Left empty: 200." in page.text
     assert "The longest gap is at <script>: 30 hours from Wed 3 Jan 2024 04:00." in page.text

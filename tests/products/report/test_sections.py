@@ -23,11 +23,11 @@ from tests.products.report.pages import labels, pixels, report_of
 from tests.products.runs import network, run_of
 from tests.synthetic import HOUR, as_readings, city
 
-SAY = Formatter("en", "Europe/Madrid")
+FMT = Formatter("en", "Europe/Madrid")
 
 
 def atlas_of(run, most_times=6):
-    return atlas(run, "pm25", Peaks.of(run, "pm25"), None, most_times, SAY)
+    return atlas(run, "pm25", Peaks.of(run, "pm25"), None, most_times, FMT)
 
 
 def test_the_map_is_north_up_with_one_colour_scale_for_all_times(run):
@@ -62,7 +62,7 @@ def test_a_map_with_fewer_times_than_leads_still_opens_on_the_peak(run):
 
 
 def test_ticks_follow_the_local_clock_through_its_change():
-    day = Timeline(pd.Timestamp("2024-03-30 23:00"), pd.Timestamp("2024-03-31 22:00"), SAY)
+    day = Timeline(pd.Timestamp("2024-03-30 23:00"), pd.Timestamp("2024-03-31 22:00"), FMT)
     hours = [(round(23 * place), text) for place, text in day.ticks(4)]
     assert hours == [(0, "Sun 31"), (5, "06:00"), (11, "12:00"), (17, "18:00"), (23, "Mon 1")]
 
@@ -71,10 +71,10 @@ def test_any_period_has_a_few_ticks_in_order():
     rng = np.random.default_rng(0)
     for minutes in np.geomspace(5, 4e7, 60):
         start = pd.Timestamp("1990-01-01") + pd.Timedelta(hours=int(rng.integers(300_000)))
-        say = Formatter(
+        fmt = Formatter(
             "es", rng.choice(["America/Sao_Paulo", "Asia/Kathmandu", "Australia/Lord_Howe"])
         )
-        ticks = Timeline(start, start + pd.Timedelta(minutes=round(minutes)), say).ticks(6)
+        ticks = Timeline(start, start + pd.Timedelta(minutes=round(minutes)), fmt).ticks(6)
         places = [place for place, _ in ticks]
         assert (
             1 <= len(places) <= 7 and places == sorted(places) and 0 <= places[0] <= places[-1] <= 1
@@ -86,7 +86,7 @@ def test_health_shows_each_gap_and_flag_where_it_was(run):
     values[100:184, 2], flags[100:184, 2] = np.nan, 9
     values[7, 1], flags[7, 1], flags[300, 3] = np.nan, 4, 3
     readings = as_readings(values).assign(pm25_flag=(("time", "station"), flags))
-    found = health(dataclasses.replace(run, readings=readings), "pm25", SAY)
+    found = health(dataclasses.replace(run, readings=readings), "pm25", FMT)
     (carpet,) = found.carpets
     assert carpet.names == ["S2", "S1", "S3", "S0"] and carpet.notes[:2] == ["75 %", "99.7 %"]
     assert (found.suspect, found.bad, found.usable) == (1, 1, 1 - 85 / values.size)
@@ -101,7 +101,7 @@ def test_a_sun_logger_that_rests_at_night_is_healthy(run):
     forecasts = {"ghi": xr.Dataset({"basis": ("station", ["own readings"])})}
     sunny = network(preset="solar", variables={"ghi": {}})
     found = health(
-        dataclasses.replace(run, network=sunny, readings=readings, forecasts=forecasts), "ghi", SAY
+        dataclasses.replace(run, network=sunny, readings=readings, forecasts=forecasts), "ghi", FMT
     )
     assert found.nights and found.usable > 0.9
 
@@ -118,14 +118,14 @@ def sunshine():
 
 
 def test_a_blank_night_is_not_drawn_as_a_filled_gap(sunshine):
-    fans = Fans.of(sunshine, "ghi", SAY)
+    fans = Fans.of(sunshine, "ghi", FMT)
     assert list(fans.past_times[np.isfinite(fans.past[0, 1])]) == [pd.Timestamp("2024-01-30 12:00")]
 
 
 def test_sunshine_is_set_against_the_usual_day_and_not_the_last_reading(sunshine, tmp_path):
     errors = sunshine.forecasters["ghi"].blend.skill()["mae"].mean("lead").to_series()
     gain = 1 - errors["blend"] / errors["climatology"]
-    assert skill(sunshine, "ghi", SAY).rival == ("climatology", pytest.approx(gain))
+    assert skill(sunshine, "ghi", FMT).rival == ("climatology", pytest.approx(gain))
     text = report_of(sunshine, tmp_path).text
     assert "error than climatology (what is usual)" in text and "than repeating" not in text
     assert "Times are in UTC." in text
@@ -156,7 +156,7 @@ def test_the_usual_year_is_the_wave_that_was_put_in():
         10 + 4 * np.cos(2 * np.pi * (days - 182) / 365.25), pd.Timedelta("1D"), variable="v"
     )
     run = run_of(readings, network(preset="generic", step="1d", horizon="2d", variables={"v": {}}))
-    found = dict(cycles(run, "v", SAY))
+    found = dict(cycles(run, "v", FMT))
     assert list(found) == ["The usual week", "The usual year"] and "Jul" in labels(
         found["The usual year"]
     )
@@ -168,7 +168,7 @@ def test_sarh_is_shown_as_maps_or_without_places_as_a_table():
     readings = city(days=20, stations=5)
     readings["pm25"].values[-1] = [900, *[20] * 4]
     run = run_of(readings, network(models=["sarh"]))
-    found = dynamics(run, "pm25", 0, None, SAY)
+    found = dynamics(run, "pm25", 0, None, FMT)
     maps = {layer.title.partition(",")[0]: layer for layer in found.maps}
     assert {"Pattern 1", "The operator", "Residual"} <= set(maps) and found.patterns is None
     shades = maps["Residual"].shades[0]
@@ -177,5 +177,5 @@ def test_sarh_is_shown_as_maps_or_without_places_as_a_table():
     assert found.modes[0][1] == pytest.approx(-1 / np.log(0.97), rel=0.6)  # as simulated
 
     nowhere = dataclasses.replace(run, readings=readings.drop_vars(["lat", "lon"]), grids={})
-    table = dynamics(nowhere, "pm25", 0, None, SAY)
+    table = dynamics(nowhere, "pm25", 0, None, FMT)
     assert table.maps == [] and table.patterns.names == run.stations

@@ -1,0 +1,116 @@
+"""``alerts.json``, and ``run.json``: what a run read, what it did, and what went wrong."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fdcore.notes import Note
+from fdcore.outlook.exceedances import exceedance_text
+from fdcore.outlook.result import Run
+from fdcore.outlook.summary import summarise
+from fdcore.text.formats import format_duration
+from fdcore.text.formatter import Formatter
+from fdcore.text.strict_json import write_json
+from fdcore.workdir import paths
+from fdcore.workdir.runs import FORMAT_VERSION
+
+_PACKAGES = ("fdcast", "numpy", "scipy", "pandas", "xarray", "numba", "dask", "netCDF4", "prefect")
+
+
+def write_alerts(run: Run, path: Path) -> None:
+    alerts = [
+        {
+            "station": each.station,
+            "variable": each.variable,
+            "kind": "threshold",
+            "raised": run.issued,
+            "threshold": each.threshold.name,
+            "direction": "below" if each.threshold.below else "above",
+            "level": each.threshold.level,
+            "over": format_duration(each.threshold.steps * run.network.step),
+            "units": run.units(each.variable),
+            "probability": round(each.probability, 4),
+            "start": each.start,
+            "end": each.end,
+            "peak": each.peak,
+            "peak_value": float(f"{each.peak_value:.6g}"),
+            "simulated": run.network.simulated,
+            "message": exceedance_text(run, each),
+        }
+        for each in run.exceedances
+    ]
+    write_json(alerts, path)
+
+
+def write_record(run: Run, products: dict[str, str], folder: Path) -> None:
+    """``products`` says of each file whether it was written, skipped or failed."""
+    fmt = run.network.formatter("en")
+    record = {
+        "format_version": FORMAT_VERSION,
+        "network": run.network.name,
+        "simulated": run.network.simulated,
+        "issued": run.issued,
+        "published": datetime.now(UTC),
+        "flow_run": run.flow_run,
+        "summary": [" ".join(summarise(run, name, fmt)) for name in run.forecasts],
+        "alerts": len(run.exceedances),
+        "warnings": run.warnings,
+        "products": products,
+        "variables": {t.variable: _variable(run, t.variable) for t in run.network.targets},
+        "read": run.read,
+        "timings": {stage: round(seconds, 3) for stage, seconds in run.timings.items()},
+        "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
+        "settings": run.network.model_dump(mode="json"),
+    }
+    write_json(_worded(record, fmt), folder / paths.RECORD)
+
+
+def _variable(run: Run, name: str) -> dict[str, Any]:
+    if name not in run.forecasts:
+        return {"status": "failed"}
+    forecast, forecaster = run.forecasts[name], run.forecasters[name]
+    members = forecast["models"].drop_sel(model="blend")
+    complete = members.notnull().all("lead").transpose("station", "model").to_numpy()
+    models = members["model"].to_numpy()
+    stations = {
+        station: {
+            "basis": basis,
+            "newest_reading": newest,
+            "models": models[ran],
+            "models_missing": models[~ran],
+        }
+        for station, basis, newest, ran in zip(
+            run.stations, forecast["basis"].values, run.newest_readings(name), complete, strict=True
+        )
+    }
+    weights = np.asarray(forecaster.blend.weights).round(4)
+    return {
+        "status": "forecast",
+        "units": run.units(name),
+        "grid": name in run.common_grids,
+        "notes": run.notes(name),
+        "weights": dict(zip(forecaster.blend.names, weights, strict=True)),
+        "fit": run.fits.get(name),
+        "skill": run.skill.get(name),
+        "stations": stations,
+    }
+
+
+def _worded(value: Any, fmt: Formatter) -> Any:
+    """``value`` with each note in it as text, however deep it lies."""
+    if isinstance(value, dict):
+        return {key: _worded(item, fmt) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_worded(item, fmt) for item in value]
+    return value.worded(fmt) if isinstance(value, Note) else value
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None

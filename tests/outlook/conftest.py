@@ -1,0 +1,1 @@
+from tests.products.conftest import run  # noqa: F401  (a fixture)
