@@ -56,9 +56,9 @@ def placebos(
     table = {"periods": len(results)}
     for prefix, name in (("", "stations"), ("network_", "network")):
         lower, upper = (runs[f"{prefix}change_{end}"].values for end in ("lower", "upper"))
-        told = np.isfinite(lower)
-        table[f"{name}: holds 0, %"] = 100 * np.mean(((lower <= 0) & (upper >= 0))[told])
-        table[f"{name}: width"] = np.median((upper - lower)[told])
+        bounded = np.isfinite(lower)
+        table[f"{name}: holds 0, %"] = 100 * np.mean(((lower <= 0) & (upper >= 0))[bounded])
+        table[f"{name}: width"] = np.median((upper - lower)[bounded])
     return table | {"CPU s": seconds / len(results)}
 
 

@@ -71,8 +71,8 @@ def networks() -> pd.DataFrame:
     rows = {}
     for name, benchmark in BENCHMARKS.items():
         readings = benchmark.readings().isel(station=slice(3))
-        seconds, judged = timed(partial(unusual_days, readings, benchmark.target()))
-        scores = judged["score"]
+        seconds, scored = timed(partial(unusual_days, readings, benchmark.target()))
+        scores = scored["score"]
         days = int(scores.count())
         rows[name] = {
             "days": days,

@@ -13,7 +13,7 @@ from .sample import as_curves, as_pairs
 
 _FOLDS = 4
 _RIDGES = np.geomspace(1e-4, 10, 11)  # as shares of the mean eigenvalue
-_MOST_FACTORS = 24
+_MAX_FACTORS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,15 @@ class Autoregression(Stored, key="arh_operator"):
 
     @classmethod
     def fit(cls, curves: np.ndarray, successors: np.ndarray, components: int | None = None) -> Self:
-        """Invert ``C`` on its leading ``components``, as published.
+        """Estimate ρ by inverting ``C``.
 
-        Those are smooth and miss the newest point, which says most of the next. So by default all
-        are kept, with a ridge chosen on blocks of pairs left out, and ρ is cut down to the
-        factors that predict most (Kargin & Onatski 2008).
+        Parameters
+        ----------
+        curves, successors : ``(pair, point)``, without gaps
+        components : how many principal components to invert ``C`` on, as published
+            Those are smooth and miss the newest point, which says most of the next. So by default
+            all are kept, with a ridge chosen by blocked cross-validation, and ρ is reduced to its
+            predictive factors (Kargin & Onatski 2008).
         """
         curves, successors = as_pairs(curves, successors)
         fpca, next_mean = Fpca.fit(curves, components), successors.mean(axis=0)
@@ -48,7 +52,7 @@ class Autoregression(Stored, key="arh_operator"):
         # Each point counts by its own error, or the nearest leads would be the first to go.
         error = (centred - scores @ slopes).std(axis=0) + 1e-9 * centred.std() + 1e-100
         explained = np.sqrt(fpca.variances)[:, None] * slopes / error
-        shapes = np.linalg.svd(explained, full_matrices=False)[2][:_MOST_FACTORS]
+        shapes = np.linalg.svd(explained, full_matrices=False)[2][:_MAX_FACTORS]
         factors = fpca.components.T @ (slopes / error) @ shapes.T
         return cls(fpca.mean, next_mean, factors, shapes * error)
 
@@ -70,7 +74,7 @@ class Autoregression(Stored, key="arh_operator"):
         replicates: int = 1000,
         seed: int = 0,
     ) -> np.ndarray:
-        """The prediction from ``curve`` plus residuals like the pairs', ``(replicate, point)``.
+        """Residual bootstrap of ``curve``'s successor from the pairs, ``(replicate, point)``.
 
         Each principal score of the centred residuals is drawn on its own, from its own values.
         """

@@ -37,7 +37,7 @@ class Basis(ABC):
         """The ends of the stretches on which every function is smooth and turns little."""
         return np.linspace(*self.domain, 4 * self(np.array(self.domain)).shape[1] + 17)
 
-    def _share(self, times: np.ndarray) -> np.ndarray:
+    def _unit_times(self, times: np.ndarray) -> np.ndarray:
         return (times - self.domain[0]) / self._length
 
     @property
@@ -78,7 +78,13 @@ class BSpline(Basis):
 
 @dataclass(frozen=True)
 class Fourier(Basis):
-    """A constant, then a sine and a cosine of each frequency; orthonormal over the domain."""
+    """Fourier basis: a constant, then a sine and a cosine of each frequency; orthonormal.
+
+    Parameters
+    ----------
+    domain : the start and end of one period
+    size : the number of functions, odd
+    """
 
     size: int
 
@@ -103,7 +109,7 @@ class Polynomial(Basis):
     def _values(self, times: np.ndarray, derivative: int) -> np.ndarray:
         legendre = np.polynomial.legendre
         coefficients = legendre.legder(np.eye(self.size), derivative, scl=2 / self._length)
-        return legendre.legval(2 * self._share(times) - 1, coefficients).T
+        return legendre.legval(2 * self._unit_times(times) - 1, coefficients).T
 
     def _check(self) -> None:
         if self.size < 1:

@@ -27,7 +27,7 @@ class Boxplot(Stored, key="boxplot"):
     median: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    reach: np.ndarray  # from the envelope to a fence
+    whisker: np.ndarray  # from the envelope to a fence
 
     @classmethod
     def fit(cls, curves: np.ndarray, factor: float = FACTOR, narrowest: float = 0.0) -> Self:
@@ -36,15 +36,17 @@ class Boxplot(Stored, key="boxplot"):
         Where the deepest half all agree, as sunshine does at night, any difference at all would be
         outside. So the width counts as at least the share ``narrowest`` of its mean.
         """
-        whole = completed(curves, fewest=3)
-        central = whole[np.argsort(-modified_band(curves), kind="stable")[: (len(whole) + 1) // 2]]
+        filled = completed(curves, fewest=3)
+        central = filled[
+            np.argsort(-modified_band(curves), kind="stable")[: (len(filled) + 1) // 2]
+        ]
         lower, upper = central.min(axis=0), central.max(axis=0)
-        least = narrowest * ((upper - lower).mean() or whole.std(axis=0).mean())
-        return cls(central[0], lower, upper, factor * np.maximum(upper - lower, least))
+        min_width = narrowest * ((upper - lower).mean() or filled.std(axis=0).mean())
+        return cls(central[0], lower, upper, factor * np.maximum(upper - lower, min_width))
 
     @property
     def upper_fence(self) -> np.ndarray:
-        return self.upper + self.reach
+        return self.upper + self.whisker
 
     def excess(self, curves: np.ndarray) -> np.ndarray:
         """At each point: 0 inside the envelope, 1 on the upper fence, −1 on the lower, NaN in a
@@ -52,7 +54,7 @@ class Boxplot(Stored, key="boxplot"):
         curves = as_curves(curves, points=len(self.median), gaps=True)
         beyond = curves - np.clip(curves, self.lower, self.upper)
         with np.errstate(divide="ignore"):
-            return np.divide(beyond, self.reach, out=np.zeros_like(beyond), where=beyond != 0)
+            return np.divide(beyond, self.whisker, out=np.zeros_like(beyond), where=beyond != 0)
 
     def outside(self, curves: np.ndarray) -> np.ndarray:
         """Whether each curve crosses a fence anywhere."""

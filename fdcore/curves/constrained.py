@@ -1,4 +1,4 @@
-"""Smooth curves that are positive, or never turn back (Ramsay & Silverman 2005, chapter 6).
+"""Positive and monotone smoothing (Ramsay & Silverman 2005, chapter 6).
 
 Both are built on ``exp(W)``, where ``W`` is a sum of basis functions and bears the penalty
 ``∫ (D²W)²``. Times are shared or ``(curve, point)``, and NaN marks a gap.
@@ -10,11 +10,11 @@ from scipy.interpolate import make_interp_spline
 from scipy.optimize import least_squares
 
 from .bases import Basis
-from .observed import read_alike
+from .sample import design_groups
 from .smoothing import check_penalty, penalty_root
 
-_FINE = 501  # points on which exp(W) is integrated
-_TETHER = 1e-5  # holds W finite where the best fit would be exactly 0 or exactly flat
+_QUADRATURE_POINTS = 501  # points on which exp(W) is integrated
+_RIDGE = 1e-5  # holds W finite where the best fit would be exactly 0 or exactly flat
 
 
 def smooth_positive(
@@ -23,12 +23,12 @@ def smooth_positive(
     """``x = exp(W)`` by least squares, ``(curve, time)``. Readings may be 0 or below it."""
     smoothed = np.empty((len(np.atleast_2d(curves)), np.size(at)))
     root = _root(basis, penalty)
-    for group in read_alike(times, curves):
+    for group in design_groups(times, curves):
         design = basis(group.times)
         for row, values in zip(group.rows, group.values, strict=True):
-            unit = np.abs(values).mean() or 1.0
-            log_curve = _positive(design, values / unit, _tethered(root / unit))
-            smoothed[row] = unit * np.exp(basis(at) @ log_curve)
+            scale = np.abs(values).mean() or 1.0
+            log_curve = _positive(design, values / scale, _with_ridge(root / scale))
+            smoothed[row] = scale * np.exp(basis(at) @ log_curve)
     return smoothed
 
 
@@ -37,20 +37,20 @@ def smooth_monotone(
 ) -> np.ndarray:
     """``x = β₀ + β₁ ∫ exp(W)`` by least squares, ``(curve, time)``; it rises or falls as suits."""
     smoothed = np.empty((len(np.atleast_2d(curves)), np.size(at)))
-    root, ramp = _root(basis, penalty), Ramp(basis)
-    for group in read_alike(times, curves):
+    root, monotone = _root(basis, penalty), MonotoneMap(basis)
+    for group in design_groups(times, curves):
         for row, values in zip(group.rows, group.values, strict=True):
-            unit = values.std() or 1.0
-            fitted = _monotone(ramp, group.times, values / unit, _tethered(root / unit))
-            smoothed[row] = unit * (fitted[0] + fitted[1] * ramp(fitted[2:], at)[0])
+            scale = values.std() or 1.0
+            fitted = _monotone(monotone, group.times, values / scale, _with_ridge(root / scale))
+            smoothed[row] = scale * (fitted[0] + fitted[1] * monotone(fitted[2:], at)[0])
     return smoothed
 
 
-class Ramp:
+class MonotoneMap:
     """``∫ exp(W)``, scaled to rise from 0 to 1 over the basis's domain."""
 
     def __init__(self, basis: Basis) -> None:
-        self.grid = np.linspace(*basis.domain, _FINE)
+        self.grid = np.linspace(*basis.domain, _QUADRATURE_POINTS)
         self.design = basis(self.grid)
 
     def __call__(self, coefficients: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,8 +68,8 @@ def _root(basis: Basis, penalty: float) -> np.ndarray:
     return np.sqrt(penalty) * penalty_root(basis, 2) if penalty else basis(np.empty(0))
 
 
-def _tethered(root: np.ndarray) -> np.ndarray:
-    return np.vstack([root, _TETHER * np.eye(root.shape[1])])
+def _with_ridge(root: np.ndarray) -> np.ndarray:
+    return np.vstack([root, _RIDGE * np.eye(root.shape[1])])
 
 
 def _positive(design: np.ndarray, values: np.ndarray, root: np.ndarray) -> np.ndarray:
@@ -83,17 +83,21 @@ def _positive(design: np.ndarray, values: np.ndarray, root: np.ndarray) -> np.nd
     ).x
 
 
-def _monotone(ramp: Ramp, times: np.ndarray, values: np.ndarray, root: np.ndarray) -> np.ndarray:
+def _monotone(
+    monotone: MonotoneMap, times: np.ndarray, values: np.ndarray, root: np.ndarray
+) -> np.ndarray:
     """β₀, β₁ and the coefficients of W, starting from the straight line."""
     root = np.pad(root, ((0, 0), (2, 0)))
 
     def residuals(fitted: np.ndarray) -> np.ndarray:
-        return np.append(fitted[0] + fitted[1] * ramp(fitted[2:], times)[0] - values, root @ fitted)
+        return np.append(
+            fitted[0] + fitted[1] * monotone(fitted[2:], times)[0] - values, root @ fitted
+        )
 
     def jacobian(fitted: np.ndarray) -> np.ndarray:
-        risen, gradient = ramp(fitted[2:], times)
+        integral, gradient = monotone(fitted[2:], times)
         return np.vstack(
-            [np.column_stack([np.ones(len(times)), risen, fitted[1] * gradient]), root]
+            [np.column_stack([np.ones(len(times)), integral, fitted[1] * gradient]), root]
         )
 
     start = np.zeros(root.shape[1])

@@ -1,4 +1,4 @@
-"""How central each curve lies in a sample, which by default is the curves themselves.
+"""Functional depths: how central each curve lies in a sample, by default the curves themselves.
 
 Curves may have gaps. The two depths that are means over the points leave them out; the three that
 look at a curve as a whole take it ``completed``.
@@ -22,8 +22,8 @@ def fraiman_muniz(curves: np.ndarray, sample: np.ndarray | None = None) -> np.nd
     >>> fraiman_muniz([[0, 0], [1, 1], [2, 2], [3, 3]])
     array([0.75, 1.  , 0.75, 0.5 ])
     """
-    _, above, count, seen = _ranks(curves, sample)
-    return _mean(1 - np.abs(above / np.maximum(count, 1) - 0.5), seen & (count > 0))
+    _, above, count, observed = _ranks(curves, sample)
+    return _mean(1 - np.abs(above / np.maximum(count, 1) - 0.5), observed & (count > 0))
 
 
 def modified_band(curves: np.ndarray, sample: np.ndarray | None = None) -> np.ndarray:
@@ -35,9 +35,9 @@ def modified_band(curves: np.ndarray, sample: np.ndarray | None = None) -> np.nd
     >>> modified_band([[0, 0], [1, 1], [2, 2], [3, 3]]) * 6
     array([3., 5., 5., 3.])
     """
-    below, above, count, seen = _ranks(curves, sample, fewest=2)
+    below, above, count, observed = _ranks(curves, sample, fewest=2)
     missing = below * (below - 1) + above * (above - 1)
-    return _mean(1 - missing / np.maximum(count * (count - 1), 1), seen & (count > 1))
+    return _mean(1 - missing / np.maximum(count * (count - 1), 1), observed & (count > 1))
 
 
 def band(curves: np.ndarray, sample: np.ndarray | None = None) -> np.ndarray:
@@ -45,7 +45,7 @@ def band(curves: np.ndarray, sample: np.ndarray | None = None) -> np.ndarray:
 
     López-Pintado & Romo (2009), with bands of two curves.
     """
-    curves, sample = _whole(curves, sample)
+    curves, sample = _completed_pair(curves, sample)
     holding = np.empty(len(curves))
     for number, curve in enumerate(curves):
         sides = np.packbits(np.hstack([sample > curve, sample < curve]), axis=1)
@@ -66,14 +66,16 @@ def modal(
     Without a ``sample``, ``itself`` says whether a curve's own term counts. Cuevas, Febrero &
     Fraiman (2006), without their constant factor.
     """
-    curves, sample = _whole(curves, sample)
+    curves, sample = _completed_pair(curves, sample)
     needed = bandwidth is None or curves is sample
     between = pdist(sample, "sqeuclidean") if needed else np.empty(0)
     if bandwidth is None:
-        apart = np.sqrt(between[between > 0])
+        distances = np.sqrt(between[between > 0])
         # Equal curves narrow the bandwidth, but unlike in the plain percentile, never to 0.
-        distinct = apart.size / between.size
-        bandwidth = distinct * float(np.quantile(apart, BANDWIDTH_QUANTILE)) if distinct else 1.0
+        distinct = distances.size / between.size
+        bandwidth = (
+            distinct * float(np.quantile(distances, BANDWIDTH_QUANTILE)) if distinct else 1.0
+        )
     if curves is sample:
         others = squareform(np.exp(between * (-0.5 / bandwidth**2))).sum(axis=1)
         return (others + itself) / len(sample)
@@ -88,7 +90,7 @@ def random_projection(
     The directions are Brownian paths from a random start. Both coordinates are standardised, or
     the unit of time would decide how much the slope counts. Cuevas, Febrero & Fraiman (2007).
     """
-    curves, sample = _whole(curves, sample)
+    curves, sample = _completed_pair(curves, sample)
     points = sample.shape[1]
     steps = np.random.default_rng(seed).normal(size=(directions, points))
     steps[:, 0] *= np.sqrt(points) / 2
@@ -102,7 +104,7 @@ def random_projection(
     return total / directions
 
 
-def _whole(curves: np.ndarray, sample: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _completed_pair(curves: np.ndarray, sample: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     if sample is None:
         curves = completed(curves, fewest=2)
         return curves, curves
@@ -131,13 +133,13 @@ def _mean(pointwise: np.ndarray, counted: np.ndarray) -> np.ndarray:
 
 @compiled
 def _merge(
-    values: np.ndarray, rising: np.ndarray, others: np.ndarray, count: np.ndarray
+    values: np.ndarray, order: np.ndarray, others: np.ndarray, count: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Walk up the values and the sorted sample together, point by point."""
     below, above = np.empty(values.shape), np.empty(values.shape)
     for point in range(len(values)):
         less, up_to, size = 0, 0, count[point, 0]
-        for curve in rising[point]:
+        for curve in order[point]:
             while less < size and others[point, less] < values[point, curve]:
                 less += 1
             while up_to < size and others[point, up_to] <= values[point, curve]:

@@ -1,4 +1,4 @@
-"""Functional principal components."""
+"""Functional principal component analysis (FPCA)."""
 
 from dataclasses import dataclass
 from typing import Self

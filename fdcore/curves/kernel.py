@@ -1,19 +1,21 @@
-"""The functional kernel: the next curve is a weighted mean of what followed curves like it."""
+"""Functional kernel regression (Ferraty & Vieu 2006), and its semimetrics between curves."""
 
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
+from scipy.interpolate import make_lsq_spline
 
 from fdcore.errors import InputError, unknown
 from fdcore.stored import Stored
 
+from .fpca import Fpca
 from .sample import as_curves, as_pairs
-from .semimetrics import embedding, squared_distances
 
 Bandwidth = Literal["local", "global"]
+SEMIMETRICS = ("l2", "fpca", "derivative")
 _CANDIDATES = 12
-_QUERIES_AT_ONCE = 64  # so that their weights stay in the processor's cache
+_QUERY_BATCH = 64  # so that their weights stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,15 @@ class KernelRegression(Stored, key="kernel_regression"):
         apart: float = 1,
         judged: int = 1500,
     ) -> Self:
-        """Keep the pairs, and choose the bandwidth by predicting up to ``judged`` of them.
+        """Keep the pairs, and choose the bandwidth by leave-one-out cross-validation.
 
-        Each is predicted without itself. Pairs that overlap would give each other away: pass their
-        ``times``, and all that are less than ``apart`` from it are left out too.
+        Parameters
+        ----------
+        curves, successors : ``(pair, point)``, without gaps
+        semimetric : "l2", "fpca", "derivative", or a matrix as ``embedding`` gives
+        bandwidth : "local", "global", or ``h`` itself
+        times, apart : pairs whose times are less than ``apart`` overlap, and are left out together
+        judged : the most pairs that cross-validation predicts
         """
         curves, successors = as_pairs(curves, successors)
         matrix = embedding(semimetric, curves) if isinstance(semimetric, str) else semimetric
@@ -57,19 +64,19 @@ class KernelRegression(Stored, key="kernel_regression"):
         if bandwidth not in ("local", "global"):
             raise InputError(unknown("bandwidth", bandwidth, ["local", "global"]))
         times = np.arange(len(curves)) if times is None else np.asarray(times)
-        held = np.linspace(0, len(curves) - 1, min(judged, len(curves))).astype(int)
-        squares = squared_distances(coordinates[held], coordinates)
-        overlapping = np.abs(times[held, None] - times) < apart
+        held_out = np.linspace(0, len(curves) - 1, min(judged, len(curves))).astype(int)
+        squares = squared_distances(coordinates[held_out], coordinates)
+        overlapping = np.abs(times[held_out, None] - times) < apart
         if overlapping.all(axis=1).any():  # too short a record to keep them apart
-            overlapping = held[:, None] == np.arange(len(curves))
+            overlapping = held_out[:, None] == np.arange(len(curves))
         squares[overlapping] = np.inf
         most = int((~overlapping).sum(axis=1).min())
         counts = np.unique(np.geomspace(min(3, most), most, _CANDIDATES).round().astype(int))
         widths = np.sqrt(np.sort(squares, axis=1)[:, counts - 1].T) / 2
         if bandwidth == "global":
-            widths = _spanning(widths)[:, None]
+            widths = _global_candidates(widths)[:, None]
         errors = [
-            ((_mean(_weights(squares, width), successors) - successors[held]) ** 2).sum()
+            ((_mean(_weights(squares, width), successors) - successors[held_out]) ** 2).sum()
             for width in widths
         ]
         best = int(np.argmin(errors))
@@ -80,7 +87,7 @@ class KernelRegression(Stored, key="kernel_regression"):
     def predict(self, curves: np.ndarray) -> np.ndarray:
         """The expected successor of each curve, ``(curve, point)``."""
         queries = self._embedded(curves)
-        parts = np.array_split(queries, -(-len(queries) // _QUERIES_AT_ONCE))
+        parts = np.array_split(queries, -(-len(queries) // _QUERY_BATCH))
         successors = self.successors.astype(float)
         return np.concatenate([_mean(self._weights(part), successors) for part in parts])
 
@@ -113,9 +120,47 @@ def _mean(weights: np.ndarray, successors: np.ndarray) -> np.ndarray:
     return weights @ successors / weights.sum(axis=1, keepdims=True)
 
 
-def _spanning(local_widths: np.ndarray) -> np.ndarray:
-    """Global bandwidths to try: from below the usual nearest neighbour out to the farthest."""
+def _global_candidates(local_widths: np.ndarray) -> np.ndarray:
+    """Global bandwidths to try: from below the nearest neighbours' out to the farthest's."""
     positive = local_widths[local_widths > 0]
     if not positive.size:
         return np.ones(1)
     return np.geomspace(np.quantile(positive, 0.02) / 2, positive.max(), 2 * _CANDIDATES)
+
+
+def embedding(name: str, curves: np.ndarray, components: int = 3) -> np.ndarray:
+    """A semimetric, as the ``(point, coordinate)`` matrix after which distance is Euclidean.
+
+    "l2" compares whole curves, "fpca" their leading ``components``, and "derivative" their
+    slopes, so that the level does not count.
+    """
+    curves = as_curves(curves)
+    match name:
+        case "l2":
+            return np.eye(curves.shape[1])
+        case "fpca":
+            return Fpca.fit(curves, components).components.T
+        case "derivative":
+            return _derivative_embedding(curves.shape[1])
+    raise InputError(unknown("semimetric", name, SEMIMETRICS))
+
+
+def squared_distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """Between each row of ``these`` and each of ``those``, as one matrix product."""
+    centre = those.mean(axis=0)  # or a large common level would cancel the digits that matter
+    these, those = these - centre, those - centre
+    left = np.column_stack([-2 * these, (these**2).sum(axis=1), np.ones(len(these))])
+    right = np.column_stack([those, np.ones(len(those)), (those**2).sum(axis=1)])
+    squares = left @ right.T
+    return np.maximum(squares, 0, out=squares)
+
+
+def _derivative_embedding(points: int) -> np.ndarray:
+    """The derivative of a least-squares spline, since differences of readings are mostly noise."""
+    if points < 2:
+        raise InputError("the derivative semimetric needs curves of 2 points or more")
+    grid, degree = np.arange(points, dtype=float), min(3, points - 1)
+    breaks = np.linspace(0, points - 1, int(np.clip(points // 3, 2, 20)))
+    spline = make_lsq_spline(grid, np.eye(points), np.pad(breaks, degree, "edge"), degree)
+    slopes: np.ndarray = spline.derivative()(grid)
+    return np.asarray(np.linalg.qr(slopes, "r")).T

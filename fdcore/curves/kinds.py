@@ -1,4 +1,4 @@
-"""In what way a curve is odd (the taxonomy of Hubert, Rousseeuw & Segaert 2015)."""
+"""Kinds of outlier: isolated, shift, amplitude, shape (Hubert, Rousseeuw & Segaert 2015)."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .sample import completed, floored
 
 KINDS = ("isolated", "shift", "amplitude", "shape")
-BRIEF = 1 / 6  # of the curve: four hours of a day
+ISOLATED_SHARE = 1 / 6  # of the curve: four hours of a day
 
 
 def outlier_kinds(curves: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
@@ -23,15 +23,15 @@ def outlier_kinds(curves: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     """
     ordinary = completed(ordinary, fewest=3)
     median = np.median(ordinary, axis=0)
-    odd, usual = completed(curves, usual=median) - median, ordinary - median
-    spread = floored(usual.std(axis=0), np.vstack([usual, odd]))
+    outliers, inliers = completed(curves, usual=median) - median, ordinary - median
+    spread = floored(inliers.std(axis=0), np.vstack([inliers, outliers]))
 
-    within, beyond = _brief_and_rest(odd / spread)
-    ordinary_rest = np.quantile(_brief_and_rest(usual / spread)[1], 0.95)
+    within, beyond = _split_squares(outliers / spread)
+    ordinary_rest = np.quantile(_split_squares(inliers / spread)[1], 0.95)
     isolated = (within > 4 * beyond) | ((within > beyond) & (beyond <= 1.5 * ordinary_rest))
 
-    slope, parts = _parts(odd, median)
-    common = np.quantile(_parts(usual, median)[1], 0.9, axis=1)[:, None]
+    slope, parts = _parts(outliers, median)
+    common = np.quantile(_parts(inliers, median)[1], 0.9, axis=1)[:, None]
     level, swing, remainder = np.maximum(parts - common, 0)
     # Scaling a positive curve moves its level more than its swing, so the swing need not lead.
     scaled = (parts[1] > 2.5 * common[1]) & (swing > level / 100) | (swing > level)
@@ -40,9 +40,9 @@ def outlier_kinds(curves: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     return np.select([isolated, shape, scaled], ["isolated", "shape", "amplitude"], "shift")
 
 
-def _brief_and_rest(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _split_squares(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sum of squares in each curve's worst stretch, and outside it."""
-    squares, length = deviations**2, max(1, round(BRIEF * deviations.shape[1]))
+    squares, length = deviations**2, max(1, round(ISOLATED_SHARE * deviations.shape[1]))
     worst = sliding_window_view(squares, length, axis=1).sum(axis=2).max(axis=1)
     return worst, squares.sum(axis=1) - worst
 

@@ -6,12 +6,12 @@ Ramsay & Silverman (2005), section 4.7. The kernel is Gaussian, and the bandwidt
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from fdcore.errors import InputError, TooLittleData
 
 from .bases import Basis
-from .observed import read_alike
+from .sample import design_groups
 
 # Takes the times read, the times wanted and a bandwidth; gives the weights, (wanted, read).
 Smoother = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
@@ -22,9 +22,7 @@ _FOLDS = 10
 
 def nadaraya_watson(times: np.ndarray, at: np.ndarray, bandwidth: float) -> np.ndarray:
     """The kernel's heights, scaled to add up to 1."""
-    exponents = -0.5 * ((at[:, None] - times) / bandwidth) ** 2
-    heights = np.exp(exponents - exponents.max(axis=1, keepdims=True))  # never all 0 in a long gap
-    return heights / heights.sum(axis=1, keepdims=True)
+    return softmax(-0.5 * ((at[:, None] - times) / bandwidth) ** 2, axis=1)  # never 0/0 in a gap
 
 
 def gasser_muller(times: np.ndarray, at: np.ndarray, bandwidth: float) -> np.ndarray:
@@ -69,7 +67,7 @@ def kernel_smooth(
         raise InputError(f"the bandwidth must be positive, not {bandwidth}")
     at = np.atleast_1d(np.asarray(at, dtype=float))
     smoothed = np.empty((len(np.atleast_2d(curves)), len(at)))
-    for group in read_alike(times, curves):
+    for group in design_groups(times, curves):
         smoothed[group.rows] = group.values @ smoother(group.times, at, bandwidth).T
     return smoothed
 
@@ -78,17 +76,20 @@ def choose_bandwidth(
     times: np.ndarray, curves: np.ndarray, smoother: Smoother = nadaraya_watson
 ) -> float:
     """The one bandwidth that best predicts every tenth reading from the other nine."""
-    groups = [group for group in read_alike(times, curves) if len(np.unique(group.times)) > 2]
+    groups = [group for group in design_groups(times, curves) if len(np.unique(group.times)) > 2]
     if not groups:
         raise TooLittleData("choosing a bandwidth needs a curve with readings at 3 times or more")
     spacing = min(np.median(np.diff(np.unique(group.times))) for group in groups)
     longest = max(np.ptp(group.times) for group in groups)
     candidates = np.geomspace(spacing / 2, longest / 2, _CANDIDATES)
     errors = np.zeros(_CANDIDATES)
-    for _, read, _, values in groups:
-        for fold in range(min(_FOLDS, len(read))):
-            held = np.arange(len(read)) % _FOLDS == fold
+    for _, observed, _, values in groups:
+        for fold in range(min(_FOLDS, len(observed))):
+            held_out = np.arange(len(observed)) % _FOLDS == fold
             for number, bandwidth in enumerate(candidates):
-                guess = values[:, ~held] @ smoother(read[~held], read[held], bandwidth).T
-                errors[number] += ((guess - values[:, held]) ** 2).sum()
+                predicted = (
+                    values[:, ~held_out]
+                    @ smoother(observed[~held_out], observed[held_out], bandwidth).T
+                )
+                errors[number] += ((predicted - values[:, held_out]) ** 2).sum()
     return float(candidates[errors.argmin()])

@@ -13,9 +13,13 @@ SHAPES = ("rising", "falling", "flat", "turning", "other")
 def cut_pairs(
     series: np.ndarray, points: int, stride: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Curves of ``points`` values and their successors, oldest first, less the pairs with gaps.
+    """Consecutive curves and their successors, oldest first, less the pairs with gaps.
 
-    A pair starts every ``stride`` steps; by default the curves follow each other.
+    Parameters
+    ----------
+    series : one station's values, with NaN in gaps
+    points : the length of a curve
+    stride : the steps between the starts of pairs; by default ``points``
 
     >>> cut_pairs(np.arange(6.0), 2)[1]
     array([[2., 3.],
@@ -35,7 +39,7 @@ def shapes_of(curves: np.ndarray, tolerance: float | None = None) -> np.ndarray:
     """Each curve's place in ``SHAPES``.
 
     A curve is flat if its range is within ``tolerance``, by default the sample's median range.
-    The others are told by the directions of their moves: only up, only down, one turn, or more.
+    The others go by the directions of their moves: only up, only down, one turn, or more.
     Moves under a tenth of the curve's range are passed over.
 
     >>> curves = [[0, 2, 4, 6], [6, 4, 4, 0], [1, 1, 2, 1], [0, 5, 6, 1], [0, 5, 0, 5]]
@@ -43,7 +47,7 @@ def shapes_of(curves: np.ndarray, tolerance: float | None = None) -> np.ndarray:
     ['rising', 'falling', 'flat', 'turning', 'other']
     """
     curves = as_curves(curves)
-    # Long curves are judged by the means of six parts, or noise would make them all "other".
+    # Long curves are classified by the means of six parts, or noise would make them all "other".
     parts = np.array_split(curves, min(curves.shape[1], 6), axis=1)
     outline = np.column_stack([part.mean(axis=1) for part in parts])
     ranges = np.ptp(outline, axis=1)
@@ -62,10 +66,15 @@ def shapes_of(curves: np.ndarray, tolerance: float | None = None) -> np.ndarray:
 def historical_matrix(
     successors: np.ndarray, size: int = 1500, tolerance: float | None = None
 ) -> np.ndarray:
-    """The rows of the pairs to keep, so that calm spells do not drown the rare episodes.
+    """Historical matrix (Fernández de Castro, Guillas & González Manteiga 2003): the rows to keep.
 
-    Each shape of successor has a fifth of the ``size`` places, and a new pair replaces the oldest
-    of its shape. Pairs come oldest first. Fernández de Castro, Guillas & González Manteiga (2003).
+    A new pair replaces the oldest of its shape, so that calm spells do not drown rare episodes.
+
+    Parameters
+    ----------
+    successors : ``(pair, point)``, oldest first
+    size : the most pairs to keep, a fifth for each shape of successor
+    tolerance : the range within which a curve is flat; by default the median range
     """
     if size < len(SHAPES):
         raise InputError(f"the historical matrix needs a size of {len(SHAPES)} or more, not {size}")

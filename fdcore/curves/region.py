@@ -1,4 +1,4 @@
-"""A prediction region from bootstrap replicates of a curve."""
+"""Bootstrap prediction regions (Fernández de Castro, Guillas & González Manteiga 2003)."""
 
 from typing import NamedTuple
 
@@ -21,9 +21,12 @@ class Region(NamedTuple):
 
 
 def depth_region(replicates: np.ndarray, level: float = 0.9) -> Region:
-    """The deepest replicate, and the envelope of the deepest share ``level`` of them.
+    """The deepest replicate by Fraiman-Muniz depth, and the envelope of the deepest ones.
 
-    Fernández de Castro, Guillas & González Manteiga (2003).
+    Parameters
+    ----------
+    replicates : ``(replicate, point)``, from a bootstrap
+    level : the share of them that the envelope holds
     """
     if not 0 < level <= 1:
         raise InputError(f"the level is a share above 0 and up to 1, such as 0.9, not {level}")

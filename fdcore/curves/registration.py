@@ -1,4 +1,4 @@
-"""Lining curves up in time (Ramsay & Silverman 2005, chapter 7).
+"""Curve registration: shift, landmark and continuous (Ramsay & Silverman 2005, chapter 7).
 
 Curves share their ``times``, which may be uneven, and may have gaps. Each method finds warps ``h``
 and gives the curves ``x(h(t))``.
@@ -13,12 +13,12 @@ from scipy.optimize import least_squares, minimize_scalar
 from fdcore.errors import InputError, TooLittleData
 
 from .bases import BSpline
-from .constrained import Ramp
-from .observed import read_alike
+from .constrained import MonotoneMap
+from .sample import design_groups
 from .smoothing import check_penalty
 
 _SHIFTS_TRIED = 41
-_MOST_ROUNDS = 20
+_MAX_ITERATIONS = 20
 
 
 class Registered(NamedTuple):
@@ -37,7 +37,7 @@ def register_shifts(
     farthest = period / 2 if period else np.ptp(times) / 3
     tried = np.linspace(-farthest, farthest, _SHIFTS_TRIED)
     shifts = np.zeros(len(splines))
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         mean = _warped(splines, times + shifts[:, None]).curves.mean(axis=0)
         found = np.array([_best_shift(spline, times, mean, tried) for spline in splines])
         before, shifts = shifts, found - found.mean()
@@ -83,12 +83,12 @@ def register_continuously(
     if template is not None and (np.shape(template) != times.shape or np.isnan(template).any()):
         raise InputError(f"the template needs a value at each of the {len(times)} times")
     check_penalty(penalty)
-    ramp = Ramp(BSpline((times[0], times[-1]), size, min(size, 4)))
+    monotone = MonotoneMap(BSpline((times[0], times[-1]), size, min(size, 4)))
     root = np.sqrt(penalty * size) * np.diff(np.eye(size), axis=0)
     registered = _warped(splines, np.tile(times, (len(splines), 1)))
     for _ in range(3 if template is None else 1):
-        aim = registered.curves.mean(axis=0) if template is None else np.asarray(template)
-        warps = [_best_warp(spline, times, aim, ramp, root) for spline in splines]
+        target = registered.curves.mean(axis=0) if template is None else np.asarray(template)
+        warps = [_best_warp(spline, times, target, monotone, root) for spline in splines]
         registered = _warped(splines, np.array(warps))
     return registered
 
@@ -102,13 +102,13 @@ def _splines(
     if period is not None and not period > np.ptp(times):
         raise InputError(f"the period must be longer than the times' span, {np.ptp(times):g}")
     splines = {}
-    for rows, read, _, values in read_alike(times, curves):
-        if len(read) < 3:
-            raise TooLittleData(f"registration needs 3 readings; curve {rows[0]} has {len(read)}")
+    for rows, at, _, values in design_groups(times, curves):
+        if len(at) < 3:
+            raise TooLittleData(f"registration needs 3 readings; curve {rows[0]} has {len(at)}")
         if period:
-            read, values = np.append(read, read[0] + period), np.hstack([values, values[:, :1]])
+            at, values = np.append(at, at[0] + period), np.hstack([values, values[:, :1]])
         for row, curve in zip(rows, values, strict=True):
-            splines[row] = CubicSpline(read, curve, bc_type="periodic" if period else "natural")
+            splines[row] = CubicSpline(at, curve, bc_type="periodic" if period else "natural")
     return times, [splines[row] for row in sorted(splines)]
 
 
@@ -125,19 +125,23 @@ def _best_shift(
 ) -> float:
     widths, step = np.gradient(times), tried[1] - tried[0]
 
-    def misfit(shift: np.ndarray) -> np.ndarray:
+    def loss(shift: np.ndarray) -> np.ndarray:
         return (_value(spline, times + shift) - mean) ** 2 @ widths
 
-    misfits = misfit(tried[:, None])
-    if np.ptp(misfits) <= 1e-12 * misfits.max():  # a flat curve has no time to tell
+    losses = loss(tried[:, None])
+    if np.ptp(losses) <= 1e-12 * losses.max():  # a flat curve has no time to tell
         return 0.0
-    near = tried[misfits.argmin()]
+    near = tried[losses.argmin()]
     options = {"xatol": 1e-5 * step}
-    return float(minimize_scalar(misfit, bounds=(near - step, near + step), options=options).x)
+    return float(minimize_scalar(loss, bounds=(near - step, near + step), options=options).x)
 
 
 def _best_warp(
-    spline: CubicSpline, times: np.ndarray, aim: np.ndarray, ramp: Ramp, root: np.ndarray
+    spline: CubicSpline,
+    times: np.ndarray,
+    target: np.ndarray,
+    monotone: MonotoneMap,
+    root: np.ndarray,
 ) -> np.ndarray:
     widths = np.gradient(times)
 
@@ -147,9 +151,9 @@ def _best_warp(
         return centred / length if length > 1e-12 * np.abs(curve).max() else 0 * centred
 
     def warp(coefficients: np.ndarray) -> np.ndarray:
-        return times[0] + np.ptp(times) * ramp(coefficients, times)[0]
+        return times[0] + np.ptp(times) * monotone(coefficients, times)[0]
 
-    wanted = direction(aim)
+    wanted = direction(target)
     best = least_squares(
         lambda c: np.append(direction(_value(spline, warp(c))) - wanted, root @ c),
         np.zeros(root.shape[1]),

@@ -1,4 +1,4 @@
-"""Principal components that a few odd curves cannot turn (Hyndman & Ullah 2007)."""
+"""Robust FPCA by projection pursuit (Hyndman & Ullah 2007)."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from fdcore.errors import InputError
 from .fpca import Fpca
 from .sample import completed
 
-_MOST_DIRECTIONS = 200
-_MOST_PAIRED = 100  # curves; the spread of more is taken from evenly spaced order statistics
+_MAX_DIRECTIONS = 200
+_MAX_PAIRED = 100  # curves; the spread of more is taken from evenly spaced order statistics
 
 
 class RobustFpca(NamedTuple):
@@ -33,19 +33,19 @@ def robust_fpca(
     if components < 1:
         raise InputError(f"the number of components must be 1 or more, not {components}")
     curves = completed(curves, fewest=components + 3)
-    left = curves - spatial_median(curves)
-    rounding = 1e-12 * (left**2).sum(axis=1).mean()
+    residuals = curves - spatial_median(curves)
+    rounding = 1e-12 * (residuals**2).sum(axis=1).mean()
     for _ in range(min(components, curves.shape[1] - 1)):
-        direction = _widest_direction(left)
-        left = left - np.outer(left @ direction, direction)
-    errors = (left**2).sum(axis=1)
-    usual = float(np.median(errors))
-    if usual <= rounding:  # most curves are rebuilt exactly, which says nothing of the others
-        usual = float(errors.mean())
+        direction = _pursue_direction(residuals)
+        residuals = residuals - np.outer(residuals @ direction, direction)
+    errors = (residuals**2).sum(axis=1)
+    typical = float(np.median(errors))
+    if typical <= rounding:  # most curves are rebuilt exactly, which says nothing of the others
+        typical = float(errors.mean())
     if unit is None:
         spread = median_abs_deviation(errors, scale="normal")
-        unit = max(spread**2 / (2 * usual), usual / curves.shape[1]) if usual else 0.0
-    cutoff = max(usual + tolerance * np.sqrt(usual * unit), rounding)
+        unit = max(spread**2 / (2 * typical), typical / curves.shape[1]) if typical else 0.0
+    cutoff = max(typical + tolerance * np.sqrt(typical * unit), rounding)
     return RobustFpca(Fpca.fit(curves[errors <= cutoff], components), errors, float(cutoff))
 
 
@@ -60,12 +60,12 @@ def spatial_median(curves: np.ndarray) -> np.ndarray:
     return centre
 
 
-def _widest_direction(centred: np.ndarray) -> np.ndarray:
+def _pursue_direction(centred: np.ndarray) -> np.ndarray:
     """Of the directions through the curves, the one along which they spread most by Qn, the first
     quartile of their differences (Hubert, Rousseeuw & Verboven 2002)."""
-    through = centred[:: -(-len(centred) // _MOST_DIRECTIONS)]
+    through = centred[:: -(-len(centred) // _MAX_DIRECTIONS)]
     directions = through / np.maximum(np.linalg.norm(through, axis=1, keepdims=True), 1e-300)
-    scores = np.sort(directions @ centred.T)[:, :: -(-len(centred) // _MOST_PAIRED)]
+    scores = np.sort(directions @ centred.T)[:, :: -(-len(centred) // _MAX_PAIRED)]
     first, second = np.triu_indices(scores.shape[1], 1)
     quartile = len(first) // 4
     spreads = np.partition(scores[:, second] - scores[:, first], quartile)[:, quartile]

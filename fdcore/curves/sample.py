@@ -1,10 +1,14 @@
-"""What every method does first with the curves it is given: check them, and bridge their gaps."""
+"""A sample of curves: checking it, bridging its gaps, grouping it by design, and resampling it."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from fdcore.errors import InputError, TooLittleData
 
-NARROWEST = 0.5
+NARROWEST = 0.5  # the least spread at a point, as a share of the mean spread
+SMOOTHING = 0.05  # γ of the smoothed bootstrap
 
 
 def as_curves(
@@ -16,16 +20,16 @@ def as_curves(
         raise InputError(f"expected curves as (curve, {points or 'point'}), not {curves.shape}")
     if len(curves) < fewest:
         raise TooLittleData(f"this needs {fewest} curves or more, and has {len(curves)}")
-    if (seen := np.isfinite(curves)).all():
+    if (observed := np.isfinite(curves)).all():
         return curves
     if not gaps:
-        curve, point = np.argwhere(~seen)[0]
+        curve, point = np.argwhere(~observed)[0]
         raise InputError(
             f"curve {curve} has a gap at point {point}; fill it or leave the curve out"
         )
-    if not seen.any(axis=1).all():
-        raise InputError(f"curve {seen.any(axis=1).argmin()} has no values; leave it out")
-    return np.where(seen, curves, np.nan)
+    if not observed.any(axis=1).all():
+        raise InputError(f"curve {observed.any(axis=1).argmin()} has no values; leave it out")
+    return np.where(observed, curves, np.nan)
 
 
 def completed(values: np.ndarray, fewest: int = 1, usual: np.ndarray | None = None) -> np.ndarray:
@@ -36,14 +40,14 @@ def completed(values: np.ndarray, fewest: int = 1, usual: np.ndarray | None = No
     array([1., 7., 3.])
     """
     curves = as_curves(values, fewest, None if usual is None else len(usual), gaps=True)
-    seen, grid = np.isfinite(curves), np.arange(curves.shape[1])
-    if seen.all():
+    observed, grid = np.isfinite(curves), np.arange(curves.shape[1])
+    if observed.all():
         return curves
     if usual is None:
-        ever = seen.any(axis=0)
+        ever = observed.any(axis=0)
         usual = np.interp(grid, grid[ever], np.nanmedian(curves[:, ever], axis=0))
-    for row in np.flatnonzero(~seen.all(axis=1)):
-        known, gap = seen[row], ~seen[row]
+    for row in np.flatnonzero(~observed.all(axis=1)):
+        known, gap = observed[row], ~observed[row]
         offset = np.interp(grid[gap], grid[known], (curves[row] - usual)[known])
         curves[row, gap] = usual[gap] + offset
     return curves
@@ -63,7 +67,70 @@ def floored(spread: np.ndarray, curves: np.ndarray) -> np.ndarray:
     Where most curves agree, as sunshine does at night, any difference would count as huge. If they
     agree everywhere, the deviation of all the ``curves`` stands in.
     """
-    usual = spread.mean()
-    if usual <= 1e-9 * (overall := curves.std(axis=0).mean()):
-        usual = overall
-    return np.maximum(spread, NARROWEST * usual or 1.0)
+    typical = spread.mean()
+    if typical <= 1e-9 * (overall := curves.std(axis=0).mean()):
+        typical = overall
+    return np.maximum(spread, NARROWEST * typical or 1.0)
+
+
+class DesignGroup(NamedTuple):
+    """Curves that were read at the same times with the same weights, and so share a smoother."""
+
+    rows: np.ndarray
+    times: np.ndarray  # rising
+    weights: np.ndarray
+    values: np.ndarray  # (curve, time), without gaps
+
+
+def design_groups(
+    times: np.ndarray, curves: np.ndarray, weights: np.ndarray | None = None
+) -> Iterator[DesignGroup]:
+    """``times`` and ``weights`` are ``(point,)`` or ``(curve, point)``. NaN marks a gap."""
+    curves = as_curves(curves, gaps=True)
+    try:
+        times = np.broadcast_to(np.asarray(times, dtype=float), curves.shape)
+        weights = np.broadcast_to(1.0 if weights is None else np.asarray(weights), curves.shape)
+    except ValueError:
+        raise InputError(
+            f"times and weights need one entry per point of the curves, {curves.shape}"
+        ) from None
+    if (weights < 0).any():
+        raise InputError("weights cannot be negative; 0 leaves a reading out")
+    observed = np.isfinite(curves) & np.isfinite(times) & (weights > 0)
+    if not observed.any(axis=1).all():
+        raise InputError(
+            f"curve {observed.any(axis=1).argmin()} has no value with a time and a weight"
+        )
+    groups: dict[bytes, list[int]] = {}
+    for row, design in enumerate(np.where(np.tile(observed, 2), np.hstack([times, weights]), 0)):
+        groups.setdefault(design.tobytes(), []).append(row)
+    for rows in map(np.array, groups.values()):
+        first = rows[0]
+        points = np.flatnonzero(observed[first])
+        points = points[np.argsort(times[first, points], kind="stable")]
+        yield DesignGroup(
+            rows, times[first, points], weights[first, points], curves[np.ix_(rows, points)]
+        )
+
+
+def smoothed_bootstrap(
+    curves: np.ndarray,
+    seed: int = 0,
+    weights: np.ndarray | None = None,
+    smoothing: float = SMOOTHING,
+) -> Callable[[int], np.ndarray]:
+    """Smoothed bootstrap (Cuevas, Febrero & Fraiman 2006), as a function of the number to draw.
+
+    Curves are drawn by ``weights``, and get Gaussian noise of ``smoothing`` times their covariance.
+    """
+    rng = np.random.default_rng(seed)
+    probabilities = None if weights is None else weights / weights.sum()
+    centred = curves - np.average(curves, axis=0, weights=probabilities)
+    shares = np.full(len(curves), 1 / len(curves)) if probabilities is None else probabilities
+    root = np.linalg.qr(centred * np.sqrt(smoothing * shares)[:, None], "r")
+
+    def draw(count: int) -> np.ndarray:
+        noise = rng.standard_normal((count, len(root))) @ root
+        return curves[rng.choice(len(curves), count, p=probabilities)] + noise
+
+    return draw

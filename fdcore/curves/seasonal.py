@@ -1,31 +1,31 @@
-"""A later curve of several related series of curves, such as the stations' monthly mean days.
+"""Gaussian process prediction of a later curve of related series, such as monthly mean days.
 
 Each series is what all share plus what is its own, and each of those a level plus a shape. Over
 time, each of the four parts is a Gaussian process: a constant, a cycle, a slow drift and noise.
 Records are too short to estimate that mix, so a grid of mixes is averaged by likelihood.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
 
-from .bootstrap import smoothed_bootstrap
+from .sample import smoothed_bootstrap
 
 # The grid. Variances are multiples of the noise's.
 _CYCLE_VARIANCES = (0.3, 1.5, 8.0, 40.0)
 _CYCLE_WIDTHS = (0.8, 2.0)
 _DRIFT_VARIANCES = (0.1, 0.5, 2.5, 12.0)
-_DRIFT_MEMORIES = (0.5, 0.95)
+_DRIFT_CORRELATIONS = (0.5, 0.95)
 _CONSTANT_VARIANCE = 1e4
 # How many independent series the likelihoods count as. The points of a curve move together, and
 # so do neighbours: counted in full, they would settle on one mix far too soon.
-_WORTH_OF_OWN, _WORTH_OF_ALL = 0.5, 2.0
+_OWN_TEMPERING, _POOLED_TEMPERING = 0.5, 2.0
 # Errors differ in size between seasons and years, so a long record does not fix that size either.
-_MOST_FREEDOM = 8
+_MAX_DOF = 8
 
 
-class Outlook(NamedTuple):
+class Prediction(NamedTuple):
     curve: np.ndarray
     errors: np.ndarray  # (time, point): each past curve's leave-one-out error, at this one's scale
 
@@ -35,12 +35,14 @@ class Outlook(NamedTuple):
         Each draw is studentised, since a few errors tell their own size only roughly.
         """
         draw = smoothed_bootstrap(np.vstack([self.errors, -self.errors]), seed, smoothing=1)
-        freedom = min(len(self.errors) - 1, _MOST_FREEDOM)
-        spreads = np.random.default_rng([seed, 1]).chisquare(freedom, (count, 1)) / freedom
+        dof = min(len(self.errors) - 1, _MAX_DOF)
+        spreads = np.random.default_rng([seed, 1]).chisquare(dof, (count, 1)) / dof
         return self.curve + draw(count) / np.sqrt(2 * spreads)
 
 
-def outlooks(curves: np.ndarray, shares: np.ndarray, at: int, period: int | None) -> list[Outlook]:
+def outlooks(
+    curves: np.ndarray, shares: np.ndarray, at: int, period: int | None
+) -> list[Prediction]:
     """For each series of ``(series, time, point)``, the curve at the time numbered ``at``.
 
     ``shares``, ``(series, time)``, say how much of its data each curve had, which sets its noise.
@@ -48,11 +50,11 @@ def outlooks(curves: np.ndarray, shares: np.ndarray, at: int, period: int | None
     """
     present = shares > 0
     curves = np.where(present[..., None], curves, np.nan)
-    units = np.array(
+    scales = np.array(
         [np.sqrt(np.mean(np.diff(c[p], axis=0) ** 2)) for c, p in zip(curves, present, strict=True)]
     )
     means = np.nanmean(curves, axis=1, keepdims=True)
-    standard = (curves - means) / np.where(units > 0, units, 1)[:, None, None]
+    standard = (curves - means) / np.where(scales > 0, scales, 1)[:, None, None]
     times = np.flatnonzero(present.any(axis=0))
     standard, shares, present = standard[:, times], shares[:, times], present[:, times]
     offsets = np.zeros(means.shape)
@@ -61,23 +63,25 @@ def outlooks(curves: np.ndarray, shares: np.ndarray, at: int, period: int | None
         own = standard - common
         offsets = np.nanmean(own, axis=1, keepdims=True)
 
-    mixes = _Mixes.of(times, shares.max(axis=0), at, period)
-    shared = mixes.outlook(common, mixes.likelihoods(common))
+    processes = _Processes.of(times, shares.max(axis=0), at, period)
+    shared = processes.predict(common, processes.log_likelihoods(common))
 
-    def own_mixes(series: int) -> _Mixes:
-        return _Mixes.of(times[present[series]], shares[series, present[series]], at, period)
+    def own_processes(series: int) -> _Processes:
+        return _Processes.of(times[present[series]], shares[series, present[series]], at, period)
 
-    likelihoods = np.array([own_mixes(s).likelihoods(own[s, p]) for s, p in enumerate(present)])
-    beliefs = _WORTH_OF_OWN * likelihoods + _WORTH_OF_ALL * likelihoods.mean(axis=0)
+    likelihoods = np.array(
+        [own_processes(s).log_likelihoods(own[s, p]) for s, p in enumerate(present)]
+    )
+    log_weights = _OWN_TEMPERING * likelihoods + _POOLED_TEMPERING * likelihoods.mean(axis=0)
     results = []
     for series, rows in enumerate(present):
-        curve, errors = own_mixes(series).outlook(own[series, rows], beliefs[series])
-        curve = means[series, 0] + units[series] * (curve + shared.curve)
-        results.append(Outlook(curve, units[series] * (errors + shared.errors[rows])))
+        curve, errors = own_processes(series).predict(own[series, rows], log_weights[series])
+        curve = means[series, 0] + scales[series] * (curve + shared.curve)
+        results.append(Prediction(curve, scales[series] * (errors + shared.errors[rows])))
     return results
 
 
-class _Mixes(NamedTuple):
+class _Processes(NamedTuple):
     """The Gaussian process under each mix of the grid (Rasmussen & Williams 2006, 2.2 and 5.4)."""
 
     precisions: np.ndarray  # (mix, time, time)
@@ -85,38 +89,42 @@ class _Mixes(NamedTuple):
     variances: np.ndarray  # (mix,), of the prediction's error
 
     @classmethod
-    def of(cls, times: np.ndarray, shares: np.ndarray, at: int, period: int | None) -> "_Mixes":
+    def of(cls, times: np.ndarray, shares: np.ndarray, at: int, period: int | None) -> Self:
         lags = np.abs(np.subtract.outer(*[np.append(times, at)] * 2))
         cycles = [np.zeros(lags.shape)]
         if period:
             apart = 2 * np.sin(np.pi * lags / period) ** 2
             cycles = [v * np.exp(-apart / w**2) for v in _CYCLE_VARIANCES for w in _CYCLE_WIDTHS]
-        drifts = [v * memory**lags for v in _DRIFT_VARIANCES for memory in _DRIFT_MEMORIES]
+        drifts = [v * rho**lags for v in _DRIFT_VARIANCES for rho in _DRIFT_CORRELATIONS]
         covariances = (np.array(cycles)[:, None] + drifts).reshape(-1, *lags.shape)
         covariances += np.diag(1 / np.append(shares, 1)) + _CONSTANT_VARIANCE
-        precisions, towards = np.linalg.inv(covariances[:, :-1, :-1]), covariances[:, -1, :-1]
-        weights = np.einsum("mst,mt->ms", precisions, towards)
-        return cls(precisions, weights, covariances[:, -1, -1] - (weights * towards).sum(axis=1))
+        precisions, cross = np.linalg.inv(covariances[:, :-1, :-1]), covariances[:, -1, :-1]
+        weights = np.einsum("mst,mt->ms", precisions, cross)
+        return cls(precisions, weights, covariances[:, -1, -1] - (weights * cross).sum(axis=1))
 
-    def likelihoods(self, curves: np.ndarray) -> np.ndarray:
-        """Logarithms, ``(part, mix)``: the mean over the points, each at its own best scale."""
-        volume = np.linalg.slogdet(self.precisions)[1]
-        logs = np.zeros((2, len(volume)))
+    def log_likelihoods(self, curves: np.ndarray) -> np.ndarray:
+        """``(part, mix)``: the mean over the points, each at its own best scale."""
+        log_det = np.linalg.slogdet(self.precisions)[1]
+        logs = np.zeros((2, len(log_det)))
         for number, part in enumerate(_level_and_shape(curves)):
             spreads = part.std(axis=0)
             if (moving := spreads > 1e-9).any():
                 squares = ((self.precisions @ part[:, moving]) * part[:, moving]).sum(axis=1)
-                misfit = np.average(np.log(squares), axis=1, weights=spreads[moving])
-                logs[number] = (volume - (len(curves) - 1) * misfit) / 2
+                log_squares = np.average(np.log(squares), axis=1, weights=spreads[moving])
+                logs[number] = (log_det - (len(curves) - 1) * log_squares) / 2
         return logs
 
-    def outlook(self, curves: np.ndarray, beliefs: np.ndarray) -> Outlook:
+    def predict(self, curves: np.ndarray, log_weights: np.ndarray) -> Prediction:
         deviations = np.sqrt(np.einsum("mtt->mt", self.precisions) / self.variances[:, None])
         curve, errors = curves.mean(axis=0), np.zeros(curves.shape)
-        for part, belief in zip(_level_and_shape(curves), softmax(beliefs, axis=1), strict=True):
-            curve += belief @ self.weights @ part
-            errors += np.einsum("mt,mts->ts", belief[:, None] / deviations, self.precisions) @ part
-        return Outlook(curve, errors)
+        for part, posterior in zip(
+            _level_and_shape(curves), softmax(log_weights, axis=1), strict=True
+        ):
+            curve += posterior @ self.weights @ part
+            errors += (
+                np.einsum("mt,mts->ts", posterior[:, None] / deviations, self.precisions) @ part
+            )
+        return Prediction(curve, errors)
 
 
 def _level_and_shape(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,4 @@
-"""Curves as sums of basis functions, and how many functions to take.
-
-Ramsay & Silverman (2005), chapters 4 and 5.
-"""
+"""Basis smoothing, and the choice of its size (Ramsay & Silverman 2005, chapters 4 and 5)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +9,7 @@ import numpy as np
 from fdcore.errors import InputError, TooLittleData, unknown
 
 from .bases import Basis
-from .observed import Alike, read_alike
+from .sample import DesignGroup, design_groups
 
 _PENALTIES = np.logspace(-6, 8, 57)  # tried by GCV, as multiples of the one that balances the two
 
@@ -53,16 +50,21 @@ def smooth(
     penalty: float | Literal["gcv"] = 0.0,
     derivative: int = 2,
 ) -> Smooth:
-    """Minimise ``Σ w (y − x(t))² + penalty ∫ (Dᵐx)²`` for each curve.
+    """Penalised least squares: minimise ``Σ w (y − x(t))² + penalty ∫ (Dᵐx)²`` for each curve.
 
-    By default that is plain least squares. ``penalty="gcv"`` chooses one penalty for all curves.
-    ``times`` and ``weights`` are shared, or ``(curve, point)``; NaN marks a gap.
+    Parameters
+    ----------
+    times, weights : ``(point,)`` if shared, or ``(curve, point)``
+    curves : ``(curve, point)``, with NaN in gaps
+    basis : the functions that ``x`` is a sum of
+    penalty : 0 for plain least squares; "gcv" chooses one for all curves
+    derivative : ``m``
 
     >>> from fdcore.curves.bases import Polynomial
     >>> smooth([0, 1, 3, 4], [1, 3, np.nan, 9], Polynomial((0, 4), 2))([3]).round(9)
     array([[7.]])
     """
-    groups = list(read_alike(times, curves, weights))
+    groups = list(design_groups(times, curves, weights))
     designs = [basis(group.times) for group in groups]
     root = penalty_root(basis, derivative) if penalty else designs[0][:0]
     if not isinstance(penalty, str):
@@ -81,10 +83,13 @@ def choose_basis(
     candidates: Sequence[Basis],
     by: Literal["gcv", "elbow"] = "gcv",
 ) -> Basis:
-    """The best of bases of growing size, for least squares; one too large for a curve is passed by.
+    """Choose a basis for least squares by generalised cross-validation, or by the elbow.
 
-    The elbow is where the residual variance lies farthest below the line from its first value to
-    its last: past it, more functions buy little.
+    Parameters
+    ----------
+    times, curves : as for ``smooth``
+    candidates : bases of growing size; one too large for a curve is passed by
+    by : "gcv", or "elbow": where the residual variance lies farthest below its chord
     """
     if by not in ("gcv", "elbow"):
         raise InputError(unknown("criterion", by, ["gcv", "elbow"]))
@@ -118,7 +123,11 @@ def penalty_root(basis: Basis, derivative: int) -> np.ndarray:
 
 
 def _fit(
-    basis: Basis, groups: list[Alike], designs: list[np.ndarray], root: np.ndarray, penalty: float
+    basis: Basis,
+    groups: list[DesignGroup],
+    designs: list[np.ndarray],
+    root: np.ndarray,
+    penalty: float,
 ) -> Smooth:
     count, size = sum(len(group.rows) for group in groups), root.shape[1]
     coefficients = np.empty((count, size))
@@ -127,14 +136,14 @@ def _fit(
         scale = np.sqrt(weights)
         stacked = np.vstack([design * scale[:, None], np.sqrt(penalty) * root])
         norms = np.maximum(np.linalg.norm(stacked, axis=0), 1e-300)  # powers differ hugely in size
-        left, strengths, right = np.linalg.svd(stacked / norms, full_matrices=False)
-        if len(strengths) < size or strengths[-1] <= 1e-11 * strengths[0]:
+        left, singular, right = np.linalg.svd(stacked / norms, full_matrices=False)
+        if len(singular) < size or singular[-1] <= 1e-11 * singular[0]:
             raise TooLittleData(
                 f"the {len(times)} readings of curve {rows[0]} are too few, or leave too long a "
                 f"gap, for {size} basis functions; take fewer, or add a penalty"
             )
         left = left[: len(times)]
-        coefficients[rows] = (values * scale) @ left / strengths @ right / norms
+        coefficients[rows] = (values * scale) @ left / singular @ right / norms
         readings[rows], freedom[rows] = len(times), (left**2).sum()
         squares[rows] = (values - coefficients[rows] @ design.T) ** 2 @ weights
     return Smooth(basis, coefficients, float(penalty), readings, freedom, squares)

@@ -11,7 +11,7 @@ from fdcore.errors import InputError
 from .bases import Basis
 
 _CELLS = 2**13  # the functions have no closed form, and are tabulated on this many cells
-_MOST_MOMENTS = 10
+_MAX_MOMENTS = 10
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Wavelet(Basis):
     def _values(self, times: np.ndarray, derivative: int) -> np.ndarray:
         if derivative:
             raise InputError("wavelets are too rough to have derivatives; use B-splines for those")
-        cells = np.clip((self._share(times) * _CELLS).astype(int), 0, _CELLS - 1)
+        cells = np.clip((self._unit_times(times) * _CELLS).astype(int), 0, _CELLS - 1)
         return _table(self.size, self.moments)[cells] * np.sqrt(_CELLS / self._length)
 
     def _pieces(self) -> np.ndarray:
@@ -40,8 +40,8 @@ class Wavelet(Basis):
     def _check(self) -> None:
         if self.size not in 2 ** np.arange(10):
             raise InputError(f"a wavelet basis has a size of 1, 2, 4, … 512, not {self.size}")
-        if not 1 <= self.moments <= _MOST_MOMENTS:
-            raise InputError(f"wavelets have 1 to {_MOST_MOMENTS} moments, not {self.moments}")
+        if not 1 <= self.moments <= _MAX_MOMENTS:
+            raise InputError(f"wavelets have 1 to {_MAX_MOMENTS} moments, not {self.moments}")
 
 
 def daubechies_filter(moments: int) -> np.ndarray:

@@ -8,17 +8,17 @@ def ordinary_curves(count, rng, points=24):
     hours = (np.arange(points) + 0.5) * 24 / points
     covariance = 0.9 * np.exp(-np.abs(hours[:, None] - hours) / 6) + 0.1 * np.eye(points)
     noise = rng.normal(size=(count, points)) @ np.linalg.cholesky(covariance).T
-    return usual_day(hours) + noise
+    return mean_day(hours) + noise
 
 
-def usual_day(hours):
+def mean_day(hours):
     return 10 + 8 * np.exp(-(((hours - 8) / 2.5) ** 2)) + 6 * np.exp(-(((hours - 19) / 3) ** 2))
 
 
 def departure(kind, rng, points=24):
     """What turns an ordinary curve into an outlier of that kind."""
     hours = (np.arange(points) + 0.5) * 24 / points
-    day, sign = usual_day(hours), rng.choice([-1, 1])
+    day, sign = mean_day(hours), rng.choice([-1, 1])
     match kind:
         case "isolated":  # 7 deviations for two hours
             return sign * 7 * (np.abs(hours - rng.integers(2, 23)) < 1)
@@ -27,13 +27,13 @@ def departure(kind, rng, points=24):
         case "amplitude":  # the swing about the mean doubles
             return day - day.mean()
         case "shape":  # the peaks come two hours early or late
-            return usual_day(hours + 2 * sign) - day
+            return mean_day(hours + 2 * sign) - day
     raise ValueError(kind)
 
 
-def with_outliers(kind, count, odd, rng, points=24):
-    """The first ``odd`` curves are the outliers."""
+def with_outliers(kind, count, n_outliers, rng, points=24):
+    """The first ``n_outliers`` curves are the outliers."""
     curves = ordinary_curves(count, rng, points)
-    for row in range(odd):
+    for row in range(n_outliers):
         curves[row] += departure(kind, rng, points)
     return curves

@@ -11,8 +11,7 @@ from skfda.preprocessing.dim_reduction import FPCA
 
 from fdcore.curves.depth import fraiman_muniz
 from fdcore.curves.fpca import Fpca
-from fdcore.curves.kernel import KernelRegression
-from fdcore.curves.semimetrics import embedding, squared_distances
+from fdcore.curves.kernel import KernelRegression, embedding, squared_distances
 
 GRID = np.arange(101.0)
 WAVES = np.sin(np.pi * np.outer([1, 2, 3, 4], GRID) / 100) * np.sin(np.pi * GRID / 100)

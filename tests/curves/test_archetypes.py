@@ -17,19 +17,19 @@ def least_error(curves, corners):
 @pytest.mark.parametrize("find", [archetypes, archetypoids])
 def test_the_corners_of_a_simplex_and_the_shares_are_recovered(find):
     rng = np.random.default_rng(0)
-    corners, shares = rng.normal(size=(3, 24)), np.vstack([rng.dirichlet([1] * 3, 50), np.eye(3)])
-    found = find(shares @ corners, 3)
-    order = found.shares[-3:].argmax(axis=1)
+    corners, alphas = rng.normal(size=(3, 24)), np.vstack([rng.dirichlet([1] * 3, 50), np.eye(3)])
+    found = find(alphas @ corners, 3)
+    order = found.alphas[-3:].argmax(axis=1)
     np.testing.assert_allclose(found.archetypes[order], corners, atol=1e-4)
-    np.testing.assert_allclose(found.shares[:, order], shares, atol=1e-4)
+    np.testing.assert_allclose(found.alphas[:, order], alphas, atol=1e-4)
 
 
 def test_archetypoids_are_the_best_curves_there_are_and_archetypes_better_still():
     curves = ordinary_curves(14, np.random.default_rng(1))
     best = min(least_error(curves, curves[list(rows)]) for rows in combinations(range(14), 3))
     real, mixed = archetypoids(curves, 3), archetypes(curves, 3)
-    assert ((curves - real.shares @ real.archetypes) ** 2).sum() == pytest.approx(best, rel=1e-4)
-    assert ((curves - mixed.shares @ mixed.archetypes) ** 2).sum() < best
-    for mixture in (mixed.shares, mixed.recipes):
+    assert ((curves - real.alphas @ real.archetypes) ** 2).sum() == pytest.approx(best, rel=1e-4)
+    assert ((curves - mixed.alphas @ mixed.archetypes) ** 2).sum() < best
+    for mixture in (mixed.alphas, mixed.betas):
         assert mixture.min() >= 0
         np.testing.assert_allclose(mixture.sum(axis=1), 1)

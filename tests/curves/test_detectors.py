@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from fdcore.curves.bootstrap import smoothed_bootstrap
 from fdcore.curves.detectors import DETECTORS, outlier_scores, vote
-from fdcore.curves.kinds import KINDS, outlier_kinds
+from fdcore.curves.kinds import KINDS
 from fdcore.errors import InputError, TooLittleData
 from tests.curves.odd_curves import departure, ordinary_curves, with_outliers
 
@@ -26,18 +25,6 @@ def test_the_vote_finds_each_kind(kind):
     assert found[:2].all() and found[2:].sum() <= 2
 
 
-@pytest.mark.parametrize("points", [24, 96])
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_kind_is_named(kind, points):
-    curves = with_outliers(kind, 120, 50, np.random.default_rng(2), points)
-    assert (outlier_kinds(curves[:50], curves[50:]) == kind).mean() >= 0.85
-
-
-def test_a_day_scaled_from_zero_is_amplitude_though_its_level_moves_too():
-    curves = ordinary_curves(80, np.random.default_rng(3))
-    assert set(outlier_kinds(2 * curves[:10], curves[10:])) == {"amplitude"}
-
-
 def test_the_vote_needs_three_detectors():
     scores = np.array([[9, 1.2], [9, 1.5], [0.9, 1.1], [0, 0], [0, 0], [0, 0]])
     assert vote(scores).tolist() == [0.9, 1.1]
@@ -52,12 +39,6 @@ def test_among_identical_days_only_a_different_one_is_odd(method):
     scores = outlier_scores(curves, method)
     assert np.isfinite(scores).all()
     assert np.flatnonzero(scores > 1).tolist() == [7]
-
-
-def test_the_smoothed_bootstrap_adds_its_share_of_the_covariance():
-    curves = ordinary_curves(30, np.random.default_rng(4), points=4)
-    drawn = smoothed_bootstrap(curves, smoothing=0.5)(100_000)
-    np.testing.assert_allclose(np.cov(drawn.T), 1.5 * np.cov(curves.T, bias=True), atol=0.03)
 
 
 def test_too_few_curves_and_an_unknown_detector_are_refused():

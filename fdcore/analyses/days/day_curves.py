@@ -1,6 +1,7 @@
-"""Readings cut into one curve per station and local day."""
+"""Readings cut into one curve per station and local day; notes on the stations left out."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.errors import InputError
+from fdcore.errors import InputError, TooLittleData
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.calendar import Calendar, local_times
 from fdcore.target import Target
@@ -87,3 +89,15 @@ def clock_text(hours: float) -> str:
     """
     hour, minute = divmod(round(60 * (hours + 24 if hours < 0 else hours)), 60)
     return f"{hour:02}:{minute:02}"
+
+
+def skipping_notes(stations: np.ndarray, results: Sequence[object], if_all: Note) -> list[Note]:
+    """A note for each reason to skip stations, given as their result. To skip all is an error."""
+    skipped: dict[Note, list[str]] = {}
+    for station, result in zip(stations, results, strict=True):
+        if isinstance(result, Note):
+            skipped.setdefault(result, []).append(str(station))
+    if sum(map(len, skipped.values())) == len(stations):
+        reasons = [Note("station_lacks", stations=at[:1], why=why) for why, at in skipped.items()]
+        raise TooLittleData(Note("every_station_skipped", what=if_all, reasons=reasons[:3]))
+    return [Note("stations_skipped", stations=at, why=why) for why, at in skipped.items()]

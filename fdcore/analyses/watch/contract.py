@@ -1,4 +1,4 @@
-"""What every detector is given, and what it gives back."""
+"""The contract of an online event detector, and the events that it returns."""
 
 from dataclasses import dataclass
 from typing import Protocol, Self
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.notes import Note
 from fdcore.settings.watch import Watch
 from fdcore.stored import Stored
 from fdcore.target import Target
@@ -19,7 +20,7 @@ class Event(Stored, key="watch_event"):
     station: str
     variable: str
     start: pd.Timestamp  # the first reading that it changed
-    raised: pd.Timestamp  # the reading that gave it away
+    raised: pd.Timestamp  # the reading that raised the alarm
     size: float  # above the expected, or below if negative: now, or once it is over, on average
     total: float  # the size summed over its steps so far
     end: pd.Timestamp | None = None  # the last reading that it changed
@@ -29,23 +30,23 @@ class Event(Stored, key="watch_event"):
 
 
 class Detector(Protocol):
-    """Judges readings in order. How they are cut into calls must make no difference."""
+    """Tests readings in order. How they are cut into calls must make no difference."""
 
     @classmethod
     def start(cls, readings: xr.Dataset, target: Target, settings: Watch) -> Self:
         """A detector for these stations, that has yet to see the first of these readings."""
 
     @property
-    def needs(self) -> str:
-        """What a station must have before it is judged, in words."""
+    def needs(self) -> Note:
+        """What a station must have before it is tested."""
 
     @property
     def events(self) -> list[Event]:
         """All so far, open or over."""
 
     def advance(self, readings: xr.Dataset) -> np.ndarray:
-        """Judge the readings that follow the last ones, and learn from them.
+        """Test the readings that follow the last ones, and learn from them.
 
         Returns what each would have been with no event, ``(time, station)``; NaN where the
-        reading was not judged.
+        reading was not tested.
         """

@@ -1,4 +1,4 @@
-"""The night-curve test as published (Millán Roures 2017, section 5.2.4)."""
+"""Functional boxplot of night flow curves, as published (Millán Roures 2017, section 5.2.4)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdcore.curves.boxplot import Boxplot
 from fdcore.errors import InputError
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.calendar import SATURDAY, Calendar, local_times
 from fdcore.settings.watch import Watch
@@ -18,8 +19,8 @@ from fdcore.target import Target
 from .contract import Event
 
 NIGHT = pd.Timedelta(hours=6)
-_FEWEST_NIGHTS = 10
-_MOST_NIGHTS = 3 * 365
+_MIN_NIGHTS = 10
+_MAX_NIGHTS = 3 * 365
 
 
 @dataclass(eq=False)
@@ -54,8 +55,8 @@ class NightBoxplot(Stored, key="night_boxplot"):
         return cls(target, names, nights, np.empty((0, 2), int), 0, crossed, tested, {}, [])
 
     @property
-    def needs(self) -> str:
-        return f"{_FEWEST_NIGHTS} earlier nights of the same kind, weekday or weekend"
+    def needs(self) -> Note:
+        return Note("night_boxplot_needs", nights=_MIN_NIGHTS)
 
     @property
     def events(self) -> list[Event]:
@@ -71,35 +72,37 @@ class NightBoxplot(Stored, key="night_boxplot"):
                 self._begin_night(local[row])
             self.nights[-1, slots[row]] = values[row]
             for at in np.flatnonzero(np.isfinite(values[row])).tolist():
-                expected[row, at] = self._judge(at, slots[row], times[row])
+                expected[row, at] = self._test(at, slots[row], times[row])
             if slots[row] == last:
                 self._end_night(times[row])
         return expected
 
     def _begin_night(self, local: pd.Timestamp) -> None:
         for curve in self.nights[-1].T if len(self.nights) else ():
-            seen = np.flatnonzero(np.isfinite(curve))
-            enough = 2 * len(seen) >= len(curve)
-            curve[:] = np.interp(np.arange(len(curve)), seen, curve[seen]) if enough else np.nan
+            observed = np.flatnonzero(np.isfinite(curve))
+            enough = 2 * len(observed) >= len(curve)
+            curve[:] = (
+                np.interp(np.arange(len(curve)), observed, curve[observed]) if enough else np.nan
+            )
         blank = np.full((1, *self.nights.shape[1:]), np.nan)
         group = [local.month % 12 // 3, local.weekday() >= SATURDAY]
-        self.nights = np.concatenate([self.nights[-_MOST_NIGHTS:], blank])
-        self.groups = np.vstack([self.groups[-_MOST_NIGHTS:], group])
+        self.nights = np.concatenate([self.nights[-_MAX_NIGHTS:], blank])
+        self.groups = np.vstack([self.groups[-_MAX_NIGHTS:], group])
         self.date = local.toordinal()
         self.crossed[:], self.tested[:] = False, False
 
-    def _judge(self, at: int, slot: int, time: pd.Timestamp) -> float:
-        """Returns the median of the like nights at this slot."""
+    def _test(self, at: int, slot: int, time: pd.Timestamp) -> float:
+        """Test a reading against the upper fence. Returns the sample's median at this slot."""
         same = self.groups[:-1] == self.groups[-1]
-        kind = np.flatnonzero(same[:, 1] & np.isfinite(self.nights[:-1, 0, at]))
-        if len(kind) < _FEWEST_NIGHTS:
+        same_kind = np.flatnonzero(same[:, 1] & np.isfinite(self.nights[:-1, 0, at]))
+        if len(same_kind) < _MIN_NIGHTS:
             return np.nan
-        like = kind[same[kind, 0]]
-        if len(like) < _FEWEST_NIGHTS:
-            like = np.union1d(like, kind[-_FEWEST_NIGHTS:])
-        curves = self.nights[np.append(like, -1), : slot + 1, at]
-        usual = float(np.sort(curves[:-1, -1])[len(like) // 2])
-        excess, name = float(curves[-1, -1] - usual), str(self.stations[at])
+        sample = same_kind[same[same_kind, 0]]
+        if len(sample) < _MIN_NIGHTS:
+            sample = np.union1d(sample, same_kind[-_MIN_NIGHTS:])
+        curves = self.nights[np.append(sample, -1), : slot + 1, at]
+        median = float(np.sort(curves[:-1, -1])[len(sample) // 2])
+        excess, name = float(curves[-1, -1] - median), str(self.stations[at])
         self.tested[at] = True
         if excess > 0 and not self.crossed[at]:
             curves = curves[:, np.isfinite(curves[-1])]
@@ -108,10 +111,10 @@ class NightBoxplot(Stored, key="night_boxplot"):
             event = self.open.get(name) or Event(name, self.target.variable, time, time, 0.0, 0.0)
             # The day between two nights is taken to have lost as much as the night.
             steps = (time - event.start) // self.target.step + 1
-            unbooked = steps - (event.total / event.size if event.size else 0)
-            total = event.total + excess * unbooked
+            new_steps = steps - (event.total / event.size if event.size else 0)
+            total = event.total + excess * new_steps
             self.open[name] = replace(event, size=total / steps, total=total)
-        return usual
+        return median
 
     def _end_night(self, time: pd.Timestamp) -> None:
         for name in self.stations[self.tested & ~self.crossed]:

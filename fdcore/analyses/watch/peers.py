@@ -1,4 +1,4 @@
-"""Which stations may be compared. A sum cannot be with its parts: a leak shows in both."""
+"""Peer groups of stations. A sum is never compared with its parts: a leak shows in both."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -16,9 +16,9 @@ def flows(days=60, stations=4, noise=0.02, seed=0, per_hour=1):
     """Around 20 L/s, low at night and at weekends, with noise that lasts for hours."""
     hours = np.arange(days * 24 * per_hour)[:, None] / per_hour
     weekend = hours // 24 % 7 >= 5
-    usual = 20 - 8 * np.cos(2 * np.pi * (hours - 3) / 24) * np.where(weekend, 0.7, 1)
+    baseline = 20 - 8 * np.cos(2 * np.pi * (hours - 3) / 24) * np.where(weekend, 0.7, 1)
     shocks = np.random.default_rng(seed).normal(size=(len(hours), stations))
-    return usual * (1 + noise * lfilter([0.87], [1, -0.5], shocks, axis=0))
+    return baseline * (1 + noise * lfilter([0.87], [1, -0.5], shocks, axis=0))
 
 
 def readings_of(values, step=HOUR):

@@ -1,4 +1,8 @@
-"""What a station should read: a level and a weekly shape, both by exponential smoothing."""
+"""Robust additive Holt-Winters baseline: a level, and a seasonal table for the week.
+
+``baseline = level + any_day[slot] + kind_of_day[slot] + weekday[slot]``, each term updated by
+exponential smoothing of clipped residuals. Also the residuals' scale at each hour of the day.
+"""
 
 from typing import Any
 
@@ -6,42 +10,42 @@ import numpy as np
 
 from fdcore.compiled import compiled
 
-from .parameters import LEARNING_DAYS, Tuning
+from .parameters import LEARNING_DAYS, Parameters
 
 HOURS = 24
-# A station's table has a column for each step of the day. Its rows are the shape of any day, what
-# three kinds of day and seven weekdays add to it, each weekday's error last week, and the error at
-# that time on the last days.
-ANY_DAY, KINDS, WEEKDAYS, LAST_WEEK, ECHO, ROWS = 0, 1, 4, 11, 18, 19
-# The errors whose mean absolute size is kept for each hour of the day.
-OWN, UNSHARED, SURPRISE = 0, 1, 2
+# The seasonal table has a column for each step of the day. Its rows are the profile of any day, the
+# offsets of three kinds of day and of seven weekdays, each weekday's residual last week, and the
+# smoothed residual of the last days.
+ANY_DAY, KINDS, WEEKDAYS, LAST_WEEK, DAY_LAG, ROWS = 0, 1, 4, 11, 18, 19
+# Scales are kept of the residual less the common mode, less the neighbours too, and whitened.
+RESIDUAL, IDIOSYNCRATIC, INNOVATION = 0, 1, 2
 FILTERS = 5
 
 STATION = np.dtype(
     [
-        ("readings", "i8"),
-        ("days", "i8"),  # that have had a reading
-        ("newest", "i8"),  # the row of the newest reading
-        ("mean", "f8"),  # of the absolute readings: what sizes are shares of
+        ("n_readings", "i8"),
+        ("n_days", "i8"),  # that have had a reading
+        ("last_row", "i8"),  # the row of the newest reading
+        ("mean", "f8"),  # of the absolute readings: the unit of step sizes
         ("level", "f8"),
-        ("level_readings", "i8"),
-        ("drift", "f8"),  # the last day's mean error, which is not the shape's to learn
-        ("spreads", "f8", (3, HOURS)),
-        ("spread_readings", "i8", (HOURS,)),
-        ("last", "f8"),
+        ("level_count", "i8"),
+        ("drift", "f8"),  # the last day's mean residual, kept out of the seasonal table
+        ("scales", "f8", (3, HOURS)),
+        ("scale_counts", "i8", (HOURS,)),
+        ("last_value", "f8"),
         ("repeats", "i8"),
         ("repeat_rate", "f8"),
         ("filters", "f8", (FILTERS,)),
-        ("weights", "f8", (FILTERS,)),
+        ("ar_weights", "f8", (FILTERS,)),
         ("moments", "f8", (FILTERS,)),
         ("gram", "f8", (FILTERS, FILTERS)),
-        ("unrest", "f8"),  # the last day's surprises against their usual size, less 1
+        ("volatility", "f8"),  # the last day's mean |innovation| / scale, less 1
         ("false_alarms", "f8", (2,)),  # rises and falls, beyond the stated rate
     ]
 )
 
 _STALE_DAYS = 7
-_TOO_UNLIKELY = 1e-3
+_MIN_REPEAT_PROBABILITY = 1e-3
 
 
 @compiled
@@ -50,118 +54,122 @@ def clipped(value: float, bound: float) -> float:
 
 
 @compiled
-def expected(station: Any, table: np.ndarray, slot: int, weekday: int) -> float:
+def expected(station: Any, seasonal: np.ndarray, slot: int, weekday: int) -> float:
     kind = KINDS + max(weekday - 4, 0)
-    shape = table[ANY_DAY, slot] + table[kind, slot] + table[WEEKDAYS + weekday, slot]
-    return station.level + shape
+    profile = seasonal[ANY_DAY, slot] + seasonal[kind, slot] + seasonal[WEEKDAYS + weekday, slot]
+    return station.level + profile
 
 
 @compiled
-def spread(station: Any, error: int, hour: int, tuning: Tuning) -> float:
+def hourly_scale(station: Any, error: int, hour: int, params: Parameters) -> float:
     """The mean absolute error at this hour, smoothed with the hours beside it."""
-    hours, spreads = min(HOURS, tuning.day), station.spreads[error]
-    beside = spreads[(hour + 1) % hours] + spreads[(hour + hours - 1) % hours]
-    least = tuning.least_spread * tuning.size_unit * station.mean + 1e-12
-    return max(0.7 * spreads[hour] + 0.15 * beside, least)
+    hours, scales = min(HOURS, params.day), station.scales[error]
+    adjacent = scales[(hour + 1) % hours] + scales[(hour + hours - 1) % hours]
+    floor = params.min_scale * params.size_unit * station.mean + 1e-12
+    return max(0.7 * scales[hour] + 0.15 * adjacent, floor)
 
 
 @compiled
-def is_dead(station: Any, value: float, usual: float, noise: float) -> bool:
+def is_dead(station: Any, value: float, baseline: float, scale: float) -> bool:
     """Whether the meter has dropped to zero, or repeats itself more than it ever does."""
-    repeated = station.readings > 0 and value == station.last
+    repeated = station.n_readings > 0 and value == station.last_value
     station.repeats = station.repeats + 1 if repeated else 0
-    station.last = value
-    if is_settled(station):
-        if value == 0 and abs(usual) > 4 * noise:
+    station.last_value = value
+    if is_warmed_up(station):
+        if value == 0 and abs(baseline) > 4 * scale:
             return True
-        if repeated and station.repeat_rate**station.repeats < _TOO_UNLIKELY:
+        if repeated and station.repeat_rate**station.repeats < _MIN_REPEAT_PROBABILITY:
             return True
-    gain = max(1 / (station.readings + 1), 1e-3)
+    gain = max(1 / (station.n_readings + 1), 1e-3)
     station.repeat_rate += gain * (repeated - station.repeat_rate)
     return False
 
 
 @compiled
-def is_settled(station: Any) -> bool:
-    return station.days > 3
+def is_warmed_up(station: Any) -> bool:
+    return station.n_days > 3
 
 
 @compiled
-def is_learned(station: Any, tuning: Tuning) -> bool:
-    known = station.days > LEARNING_DAYS and station.mean > 0
-    return known and 2 * station.level_readings > tuning.day
+def is_trained(station: Any, params: Parameters) -> bool:
+    known = station.n_days > LEARNING_DAYS and station.mean > 0
+    return known and 2 * station.level_count > params.day
 
 
 @compiled
-def arrive(station: Any, value: float, row: int, tuning: Tuning) -> None:
+def count_reading(station: Any, value: float, row: int, params: Parameters) -> None:
     """Count a reading. After a long silence the old level says little, so it is learned anew."""
-    if station.readings == 0 or row // tuning.day > station.newest // tuning.day:
-        station.days += 1
-    if row - station.newest > _STALE_DAYS * tuning.day:
-        station.level_readings = 0
-    station.readings += 1
-    station.newest = row
+    if station.n_readings == 0 or row // params.day > station.last_row // params.day:
+        station.n_days += 1
+    if row - station.last_row > _STALE_DAYS * params.day:
+        station.level_count = 0
+    station.n_readings += 1
+    station.last_row = row
     size = abs(value)
-    if is_settled(station) and station.mean > 0:
+    if is_warmed_up(station) and station.mean > 0:
         size = min(size, 10 * station.mean)
-    station.mean += max(1 / station.readings, 1 / (30 * tuning.day)) * (size - station.mean)
+    station.mean += max(1 / station.n_readings, 1 / (30 * params.day)) * (size - station.mean)
 
 
 @compiled
-def learn_level(station: Any, error: float, bound: float, held: bool, tuning: Tuning) -> None:
-    """While an event is open the level is ``held``, so that a leak does not become normal."""
-    station.level_readings += 1
-    if station.level_readings <= tuning.day:
-        station.level += error / station.level_readings
-    elif not held:
-        station.level += max(1 / station.level_readings, tuning.level_gain) * clipped(error, bound)
+def update_level(
+    station: Any, error: float, bound: float, frozen: bool, params: Parameters
+) -> None:
+    """While an event is open the level is ``frozen``, so that a leak does not become normal."""
+    station.level_count += 1
+    if station.level_count <= params.day:
+        station.level += error / station.level_count
+    elif not frozen:
+        station.level += max(1 / station.level_count, params.level_gain) * clipped(error, bound)
 
 
 @compiled
-def learn_shape(
+def update_seasonal(
     station: Any,
-    table: np.ndarray,
+    seasonal: np.ndarray,
     counts: np.ndarray,
     slot: int,
     weekday: int,
     error: float,
-    tuning: Tuning,
+    params: Parameters,
 ) -> None:
-    """Each finer row learns from what the coarser ones leave, and at first more warily."""
-    station.drift += (error - station.drift) / max(tuning.day, 4)
-    if station.days > 7:
+    """Each finer row smooths what the coarser ones leave, shrunk to 0 while it has few counts."""
+    station.drift += (error - station.drift) / max(params.day, 4)
+    if station.n_days > 7:
         error -= station.drift
     kind = KINDS + max(weekday - 4, 0)
-    for row, wariness in ((np.int64(ANY_DAY), 0.0), (kind, 0.5), (WEEKDAYS + weekday, 3.0)):
+    for row, prior_count in ((np.int64(ANY_DAY), 0.0), (kind, 0.5), (WEEKDAYS + weekday, 3.0)):
         counts[row, slot] += 1
-        taken = max(1 / (counts[row, slot] + wariness), tuning.shape_gain) * error
-        table[row, slot] += taken
-        error -= taken
+        update = max(1 / (counts[row, slot] + prior_count), params.seasonal_gain) * error
+        seasonal[row, slot] += update
+        error -= update
 
 
 @compiled
-def learn_habit(table: np.ndarray, slot: int, weekday: int, error: float, least: float) -> None:
-    """A large error at the same time of two weeks running is a new habit, and is learned at once.
+def update_recurrence(
+    seasonal: np.ndarray, slot: int, weekday: int, error: float, floor: float
+) -> None:
+    """A large residual at the same time of two weeks running joins the seasonal table at once.
 
     Else a factory's new Friday shift would raise an event every Friday for months.
     """
-    before = table[LAST_WEEK + weekday, slot]
-    both = max(min(error, before), 0.0) + min(max(error, before), 0.0)
-    if abs(both) > least:
-        table[WEEKDAYS + weekday, slot] += both
-        error -= both
-    table[LAST_WEEK + weekday, slot] = error
+    last_week = seasonal[LAST_WEEK + weekday, slot]
+    recurring = max(min(error, last_week), 0.0) + min(max(error, last_week), 0.0)
+    if abs(recurring) > floor:
+        seasonal[WEEKDAYS + weekday, slot] += recurring
+        error -= recurring
+    seasonal[LAST_WEEK + weekday, slot] = error
 
 
 @compiled
-def learn_spreads(
-    station: Any, hour: int, errors: tuple[float, float, float], tuning: Tuning
+def update_scales(
+    station: Any, hour: int, errors: tuple[float, float, float], params: Parameters
 ) -> None:
-    station.spread_readings[hour] += 1
-    count, each_day = station.spread_readings[hour], max(tuning.hour, 1.0)
-    gain = max(1 / count, tuning.spread_gain / each_day)
+    station.scale_counts[hour] += 1
+    count, per_day = station.scale_counts[hour], max(params.hour, 1.0)
+    gain = max(1 / count, params.scale_gain / per_day)
     for error in range(3):
         size = abs(errors[error])
-        if count > 5 * each_day:
-            size = min(size, 4 * spread(station, error, hour, tuning))
-        station.spreads[error, hour] += gain * (size - station.spreads[error, hour])
+        if count > 5 * per_day:
+            size = min(size, 4 * hourly_scale(station, error, hour, params))
+        station.scales[error, hour] += gain * (size - station.scales[error, hour])

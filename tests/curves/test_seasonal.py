@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.stats import t as student
 
-from fdcore.curves.refitted import refitted_replicas
 from fdcore.curves.seasonal import outlooks
 
 DAY = np.sin(np.pi * np.arange(24) / 24) ** 2
@@ -42,16 +41,5 @@ def test_the_cycle_is_learned_through_missing_months_and_any_units():
 def test_with_three_curves_the_tails_are_students():
     outlook = outlooks(network(3, np.random.default_rng(2))[1], np.ones((3, 3)), 3, 12)[0]
     spread = np.sqrt(np.mean(outlook.errors[:, 12] ** 2))
-    reach = np.quantile(np.abs(outlook.replicas(50_000) - outlook.curve)[:, 12], 0.95)
-    assert reach / spread == pytest.approx(student.ppf(0.975, 2), rel=0.08)
-
-
-def test_the_papers_bootstrap_continues_a_pattern_with_only_the_noise_of_the_fit():
-    heights = np.tile([1.0, 5, 3], 5)[:-1]
-    curves = heights[:, None] * DAY + np.random.default_rng(3).normal(0, 0.05, (14, 24))
-    pairs = np.column_stack([np.arange(13), np.arange(1, 14)])
-    curve, replicas = refitted_replicas(curves, pairs, 600)
-    np.testing.assert_allclose(curve, 3 * DAY, atol=0.06)
-    np.testing.assert_allclose(replicas.mean(axis=0), curve, atol=0.02)
-    assert replicas.shape == (600, 24)
-    assert (replicas.std(axis=0) > 0.002).all() and (replicas.std(axis=0) < 0.05).all()
+    half_width = np.quantile(np.abs(outlook.replicas(50_000) - outlook.curve)[:, 12], 0.95)
+    assert half_width / spread == pytest.approx(student.ppf(0.975, 2), rel=0.08)

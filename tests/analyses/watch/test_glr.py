@@ -147,7 +147,7 @@ def test_false_alarms_stay_within_the_stated_rate(rate):
     assert len(rises(flows(365, 6, noise=0.08), Watch(false_alarms=rate))) <= rate * months
 
 
-def test_a_station_that_cries_wolf_is_brought_down_to_the_stated_rate():
+def test_a_station_with_many_false_alarms_is_brought_down_to_the_stated_rate():
     values, rng = flows(730, 1), np.random.default_rng(1)
     for row in rng.integers(len(values), size=150):  # six times a month, for three hours
         values[row : row + 3] += 4

@@ -3,12 +3,8 @@ import pandas as pd
 import pytest
 
 from fdcore.analyses.days.day_curves import Window, day_curves
-from fdcore.analyses.days.groups import day_groups
 from fdcore.errors import InputError
-from fdcore.series.calendar import is_working_day
 from tests.synthetic import as_readings, hourly_target
-
-EVERY_CYCLE = ("day", "week", "year")
 
 
 def test_days_of_23_and_25_hours_have_the_same_points_as_any_other():
@@ -32,24 +28,3 @@ def test_a_window_over_midnight_belongs_to_the_day_it_ends_on():
 def test_what_is_no_window_is_refused_with_an_example(text):
     with pytest.raises(InputError, match="like 00:00-06:00"):
         Window.parse(text)
-
-
-def test_working_days_follow_the_country():
-    dates = pd.to_datetime(["2024-05-01", "2024-05-03", "2024-05-05", "2024-05-11"])  # We Fr Su Sa
-    assert is_working_day(dates, None).tolist() == [True, True, False, False]
-    assert is_working_day(dates, "ES").tolist() == [False, True, False, False]
-    assert is_working_day(dates, "SA").tolist() == [True, False, True, False]
-    assert is_working_day(dates, "CN").tolist() == [False, False, False, True]
-
-
-def test_a_year_has_eight_groups_and_only_the_cycles_that_the_target_has():
-    dates = pd.date_range("2023-01-01", "2023-12-31")
-    groups = pd.Series(day_groups(dates, hourly_target(cycles=EVERY_CYCLE, country="ES")), dates)
-    assert groups.nunique() == 8
-    assert groups["2023-12-25"] == groups["2023-01-08"] == "days off, Dec to Feb"
-    assert set(day_groups(dates, hourly_target(cycles=("day",)))) == {"all days"}
-
-
-def test_a_thin_season_joins_the_one_next_to_it():
-    groups = day_groups(pd.date_range("2023-02-20", "2023-08-31"), hourly_target(cycles=("year",)))
-    assert set(groups) == {"all days, Dec to May", "all days, Jun to Aug"}

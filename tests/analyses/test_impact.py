@@ -54,7 +54,7 @@ def test_the_interval_covers_under_weather_that_lasts_and_is_near_the_closed_for
     assert exact < (result["change_upper"] - result["change_lower"]).mean() < 1.25 * exact
 
 
-def test_a_station_heard_for_a_day_of_the_period_has_a_wider_interval():
+def test_a_station_observed_for_a_day_of_the_period_has_a_wider_interval():
     values = np.tile(50 * (1 + 0.1 * lasting_weather(228, 1, seed=0)), 2)
     values[201 * 24 :, 1] = np.nan
     result = of_days(as_readings(values), 200, 228)
