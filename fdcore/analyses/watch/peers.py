@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from fdcore.notes import Note
 from fdcore.readings.derived import Sums
 from fdcore.stored import Stored
 
@@ -42,7 +43,7 @@ class Peers(Stored, key="watch_peers"):
     detectors: list[Detector]
 
     @property
-    def needs(self) -> str:
+    def needs(self) -> Note:
         return self.detectors[0].needs
 
     @property
