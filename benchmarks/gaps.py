@@ -16,7 +16,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 
 from fdcore.impute import FILLERS, fill_gaps
-from fdcore.impute.masking import cut_like_gaps
+from fdcore.impute.masking import holdout_mask
 from fdcore.series.transform import Z90, Transform
 from fdcore.target import Target
 
@@ -63,21 +63,23 @@ def readings_before(name: str, days: int) -> xr.Dataset:
     return BENCHMARKS[name].readings().sel(time=slice(end - pd.Timedelta(days=days), end))
 
 
-def hiding(cut: np.ndarray, readings: xr.Dataset, target: Target) -> Task:
+def hiding(holdout: np.ndarray, readings: xr.Dataset, target: Target) -> Task:
     values = readings[target.variable].values
     hidden = readings.assign(
-        {target.variable: (("time", "station"), np.where(cut, np.nan, values))}
+        {target.variable: (("time", "station"), np.where(holdout, np.nan, values))}
     )
-    return hidden, target, np.where(cut, values, np.nan)
+    return hidden, target, np.where(holdout, values, np.nan)
 
 
 def cut_network(name: str, days: int = 365) -> Task:
     """A network with its own gaps cut once more."""
     readings, target = readings_before(name, days), BENCHMARKS[name].target()
-    lit = ~Transform.fit(readings, target).dark(readings["time"].values)
-    seen = np.isfinite(readings[target.variable].values)
-    cut = cut_like_gaps(seen & lit, ~seen & lit, target.steps("1D"), np.random.default_rng(2024))
-    return hiding(cut, readings, target)
+    daylight = ~Transform.fit(readings, target).dark(readings["time"].values)
+    observed = np.isfinite(readings[target.variable].values)
+    holdout = holdout_mask(
+        observed & daylight, ~observed & daylight, target.steps("1D"), np.random.default_rng(2024)
+    )
+    return hiding(holdout, readings, target)
 
 
 def score(method: str, readings: xr.Dataset, target: Target, truth: np.ndarray) -> dict:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.readings.archive import Archive
+from fdcore.readings.archive import archive_folder
 from fdcore.readings.dataset import load
 from fdcore.readings.ingest import pull
-from fdcore.readings.quality.checks import judge
+from fdcore.readings.quality.checks import run_qc
 from fdcore.readings.quality.flags import BAD, GOOD, MISSING, SUSPECT
 from fdcore.settings import Network
 
@@ -27,7 +27,7 @@ NEW_YEARS_EVES = ["2014-01-30", "2015-02-18", "2016-02-07", "2017-01-27"]
 
 
 def flags_of(series: xr.DataArray, network: Network) -> np.ndarray:
-    return judge(series, np.where(series.isnull(), MISSING, GOOD).astype(np.int8), network)
+    return run_qc(series, np.where(series.isnull(), MISSING, GOOD).astype(np.int8), network)
 
 
 def network_of(benchmark: Benchmark) -> Network:
@@ -43,9 +43,9 @@ def fireworks(series: xr.DataArray) -> np.ndarray:
 
 
 def print_shares(name: str, flags: np.ndarray) -> None:
-    judged = flags[flags != MISSING]
-    suspect, bad = (judged == SUSPECT).sum(), (judged == BAD).sum()
-    count = len(judged)
+    present = flags[flags != MISSING]
+    suspect, bad = (present == SUSPECT).sum(), (present == BAD).sum()
+    count = len(present)
     print_row(name, f"{count:,}", f"{suspect / count:.2%}", f"{bad} ({bad / count:.3%})")
 
 
@@ -122,7 +122,7 @@ def at_scale(stations: int, days: int) -> None:
             lambda: load(network, folder, times[-168], times[-1]),
         )
         seconds = [f"{timed(work)[0]:.2f} s" for work in works]
-        size = sum(path.stat().st_size for path in Archive(folder).folder.rglob("*.nc")) / 1e6
+        size = sum(path.stat().st_size for path in archive_folder(folder).rglob("*.nc")) / 1e6
     print_row(f"{stations:,} × {days:,}", *seconds, f"{size:.0f} MB", f"{peak_megabytes():.0f} MB")
 
 

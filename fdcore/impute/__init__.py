@@ -1,7 +1,7 @@
 """Filling gaps. A new filler is a file in this folder and a line in ``FILLERS``.
 
 A filler is a function ``fill(readings, target, **options)``. It returns the median and its standard
-deviation in the variable's units, both ``(time, station)``, with NaN where it cannot say, or raises
+deviation in the variable's units, both ``(time, station)``, with NaN where it has none, or raises
 ``TooLittleData``. Only the gaps' cells are used.
 """
 

@@ -18,32 +18,32 @@ from fdcore.series.per_station import fit_stations, newest_stretch
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
-_MOST_FITTED_READINGS = 9000
-_LONGEST_LAG = 300
+_MAX_FITTED_READINGS = 9000
+_MAX_LAG = 300
 _NEGLIGIBLE = 1e-9
-_LARGEST_BAND = 50_000_000  # entries
+_MAX_BAND_SIZE = 50_000_000  # entries
 
 
 def fill(
     readings: xr.Dataset, target: Target, order: Sequence[Factor] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each station's cycles, plus the interpolation of what they leave, on the working scale.
+    """Each station's cycles, plus the interpolation of what they leave, on the transformed scale.
 
     The model is fitted on the readings alone: filled values are too smooth, and would make it
     too sure. An ``order`` gives the published way, a seasonal ARIMA refitted on its own filling.
     """
-    scale, times = Transform.fit(readings, target), readings["time"].values
-    working = scale.transformed(readings)
+    transform, times = Transform.fit(readings, target), readings["time"].values
+    transformed = transform.transformed(readings)
     if order is None:
-        estimate = Cycles.fit(working, times, target).at(times)
+        estimate = Cycles.fit(transformed, times, target).at(times)
         method = partial(_interpolate_residual, target=target)
     else:
-        estimate = np.zeros_like(working)
+        estimate = np.zeros_like(transformed)
         method = partial(interpolate_as_published, order=order)
-    nothing = np.full((2, len(times)), np.nan)
-    stations = fit_stations((working - estimate).T, method)
-    rest, sd = np.stack([station or nothing for station in stations], axis=-1)
-    return in_units(scale, estimate + rest, sd, times)
+    missing = np.full((2, len(times)), np.nan)
+    stations = fit_stations((transformed - estimate).T, method)
+    residual, sd = np.stack([station or missing for station in stations], axis=-1)
+    return in_units(transform, estimate + residual, sd, times)
 
 
 def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,16 +64,16 @@ def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarra
         return series, sd
     pi = _pi_weights(model, len(series))
     widths = np.searchsorted(gaps, gaps + len(pi)) - np.arange(len(gaps))
-    if widths.sum() > _LARGEST_BAND:
+    if widths.sum() > _MAX_BAND_SIZE:
         raise InputError(Note("fill_arima_too_many_gaps", count=len(gaps), steps=len(pi)))
     starts, dual = np.append(0, np.cumsum(widths)), convolve(pi, pi[::-1])[len(pi) - 1 :]
     band = _normal_matrix(pi, np.flatnonzero(pi), dual, gaps, len(series), starts)
     # Differences leave free what no reading pins down, such as an hour that is never read.
     band[starts[:-1]] *= 1 + 1e-12
     banded.factorise(band, starts)
-    pull = _precision_times(pi, np.nan_to_num(series - model.mean))[gaps]
-    banded.solve_lower(band, starts, pull)
-    series[gaps] = model.mean - banded.solve_upper(band, starts, pull)
+    rhs = _precision_times(pi, np.nan_to_num(series - model.mean))[gaps]
+    banded.solve_lower(band, starts, rhs)
+    series[gaps] = model.mean - banded.solve_upper(band, starts, rhs)
     banded.invert(band, starts)
     sd[gaps] = np.sqrt(model.variance * band[starts[:-1]])
     return series, sd
@@ -83,7 +83,7 @@ def interpolate_as_published(
     series: np.ndarray, order: Sequence[Factor]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill from the other cycles, fit, interpolate, and fit and interpolate again."""
-    filled = _by_other_cycles(as_series(series), max(factor.period for factor in order))
+    filled = _seasonal_mean_fill(as_series(series), max(factor.period for factor in order))
     for _ in range(2):
         filled, sd = interpolate(Arima.fit(filled, order, "css"), series)
     return filled, sd
@@ -91,22 +91,24 @@ def interpolate_as_published(
 
 def _interpolate_residual(series: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray]:
     """By an autoregression that is as long as the record can bear, and whose band is narrow."""
-    recent = newest_stretch(series, _MOST_FITTED_READINGS)
+    recent = newest_stretch(series, _MAX_FITTED_READINGS)
     count = int(np.isfinite(recent).sum())
     order = [Factor(ar=int(np.clip(count // 50, 1, 6)))]
     for period in target.periods:
-        order.append(Factor(period, ar=min(3, _LONGEST_LAG // period, count // (8 * period))))
+        order.append(Factor(period, ar=min(3, _MAX_LAG // period, count // (8 * period))))
     return interpolate(Arima.fit(recent, order, "css"), series)
 
 
-def _by_other_cycles(series: np.ndarray, period: int) -> np.ndarray:
+def _seasonal_mean_fill(series: np.ndarray, period: int) -> np.ndarray:
     """Fill each gap with the mean of the same moment in other cycles, or else by a line."""
     rows = np.arange(len(series))
-    seen = rows[np.isfinite(series)]
-    if not len(seen):
+    observed = rows[np.isfinite(series)]
+    if not len(observed):
         raise TooLittleData(Note("fill_arima_empty"))
-    counts = np.bincount(seen % period, minlength=period)
-    means = np.bincount(seen % period, series[seen], period) / np.where(counts, counts, np.nan)
+    counts = np.bincount(observed % period, minlength=period)
+    means = np.bincount(observed % period, series[observed], period) / np.where(
+        counts, counts, np.nan
+    )
     filled = np.where(np.isnan(series), means[rows % period], series)
     known = np.isfinite(filled)
     return np.interp(rows, rows[known], filled[known])
@@ -115,21 +117,21 @@ def _by_other_cycles(series: np.ndarray, period: int) -> np.ndarray:
 def _pi_weights(model: Arima, steps: int) -> np.ndarray:
     """``δ(B) φ(B) / θ(B)``. Only ``1 / θ`` is cut short, which keeps the unit roots."""
     differences, ar, ma = model.polynomials
-    whole = convolve(dense(differences), dense(ar), method="direct")
-    if len(whole) > steps:
-        raise TooLittleData(Note("fill_arima_too_short", needed=len(whole), steps=steps))
-    inverse = divide(np.ones(1), ma, steps - len(whole) + 1)
+    full_ar = convolve(dense(differences), dense(ar), method="direct")
+    if len(full_ar) > steps:
+        raise TooLittleData(Note("fill_arima_too_short", needed=len(full_ar), steps=steps))
+    inverse = divide(np.ones(1), ma, steps - len(full_ar) + 1)
     inverse[np.abs(inverse) < _NEGLIGIBLE] = 0
-    return convolve(whole, np.trim_zeros(inverse, "b"), method="direct")
+    return convolve(full_ar, np.trim_zeros(inverse, "b"), method="direct")
 
 
 def _precision_times(pi: np.ndarray, series: np.ndarray) -> np.ndarray:
     """The inverse covariance times a series, by the Gohberg-Semencul formula."""
-    steps, reach = len(series), len(pi) - 1
-    product = convolve(convolve(pi, series)[:steps], pi[::-1])[reach:]
-    if reach:
-        before = convolve(pi[1:], series[reach - 1 :: -1])[reach - 1 :]
-        product[:reach] -= convolve(pi[1:], before[::-1])[reach - 1 :]
+    steps, order = len(series), len(pi) - 1
+    product = convolve(convolve(pi, series)[:steps], pi[::-1])[order:]
+    if order:
+        before = convolve(pi[1:], series[order - 1 :: -1])[order - 1 :]
+        product[:order] -= convolve(pi[1:], before[::-1])[order - 1 :]
     return product
 
 
@@ -146,13 +148,13 @@ def _normal_matrix(
     band = np.empty(starts[-1])
     for gap in range(len(gaps)):
         for later in range(starts[gap + 1] - starts[gap]):
-            apart = gaps[gap + later] - gaps[gap]
-            entry = dual[apart]
-            for room in (gaps[gap], steps - 1 - gaps[gap + later]):
-                for place in range(len(lags) - 1, -1, -1):
-                    lag = lags[place] - apart
-                    if lag <= room:
+            distance = gaps[gap + later] - gaps[gap]
+            entry = dual[distance]
+            for margin in (gaps[gap], steps - 1 - gaps[gap + later]):
+                for term in range(len(lags) - 1, -1, -1):
+                    lag = lags[term] - distance
+                    if lag <= margin:
                         break
-                    entry -= pi[lag] * pi[lag + apart]
+                    entry -= pi[lag] * pi[lag + distance]
             band[starts[gap] + later] = entry
     return band

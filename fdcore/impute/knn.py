@@ -9,55 +9,55 @@ from fdcore.series.rolling import mean_of_observed
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
-from .masking import cut_like_gaps
+from .masking import holdout_mask
 
-_MOST_NEIGHBOURS = 15
+_MAX_NEIGHBOURS = 15
 _VALIDATION_SETS = 5
 
 
 def fill(
     readings: xr.Dataset, target: Target, k: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted mean of the ``k`` most alike stations that have a reading at that time.
+    """The weighted mean of the ``k`` most similar stations that have a reading at that time.
 
-    Stations are standardised on the working scale, and weigh by the inverse of their root mean
+    Stations are standardised on the transformed scale, and weigh by the inverse of their root mean
     squared difference. Where none has a reading, the station's own mean stands. The standard
     deviation is the station's error in the cross-validation.
     """
     if k is not None and k < 1:
         raise InputError(f"k must be 1 or more, not {k}")
-    scale, times = Transform.fit(readings, target), readings["time"].values
-    working = scale.transformed(readings)
-    mean = mean_of_observed(working, axis=0)
-    size = np.sqrt(mean_of_observed((working - mean) ** 2, axis=0)) + 1e-12
-    values, gaps = (working - mean) / size, np.isnan(working) & ~scale.dark(times)
-    choices = np.array([k]) if k else np.arange(1, _MOST_NEIGHBOURS + 1)
+    transform, times = Transform.fit(readings, target), readings["time"].values
+    transformed = transform.transformed(readings)
+    mean = mean_of_observed(transformed, axis=0)
+    std = np.sqrt(mean_of_observed((transformed - mean) ** 2, axis=0)) + 1e-12
+    values, gaps = (transformed - mean) / std, np.isnan(transformed) & ~transform.dark(times)
+    choices = np.array([k]) if k else np.arange(1, _MAX_NEIGHBOURS + 1)
     rng = np.random.default_rng(target.seed)
-    estimate, sd = np.full((2, *working.shape), np.nan)
-    for group in station_groups(working, scale.lat, scale.lon):
+    estimate, sd = np.full((2, *transformed.shape), np.nan)
+    for group in station_groups(transformed, transform.lat, transform.lon):
         table = values[:, group.members]
-        errors = _validate(table, gaps[:, group.members], choices, target.steps("1D"), rng)
+        errors = _cross_validate(table, gaps[:, group.members], choices, target.steps("1D"), rng)
         best = errors.mean(axis=1).argmin()
         for column, station in enumerate(group.own):
             rows = np.flatnonzero(gaps[:, station])
-            found = _neighbour_means(table, rows, column, choices[[best]])[0]
-            estimate[rows, station] = np.nan_to_num(found)
-            sd[rows, station] = np.where(np.isnan(found), 1, np.sqrt(errors[best, column]))
-    return in_units(scale, mean + size * estimate, size * sd, times)
+            means = _neighbour_means(table, rows, column, choices[[best]])[0]
+            estimate[rows, station] = np.nan_to_num(means)
+            sd[rows, station] = np.where(np.isnan(means), 1, np.sqrt(errors[best, column]))
+    return in_units(transform, mean + std * estimate, std * sd, times)
 
 
-def _validate(
+def _cross_validate(
     table: np.ndarray, gaps: np.ndarray, choices: np.ndarray, day: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The mean squared error on cut gaps, ``(choice of k, station)``."""
-    # One error of the size of the mean's stands for a station that is never judged.
+    """The mean squared error on held-out readings, ``(choice of k, station)``."""
+    # One error of the size of the mean's stands for a station that is never held out.
     squares, counts = np.ones((len(choices), table.shape[1])), np.ones(table.shape[1])
     for _ in range(_VALIDATION_SETS):
-        cut = cut_like_gaps(np.isfinite(table), gaps, day, rng)
-        hidden = np.where(cut, np.nan, table)
+        holdout = holdout_mask(np.isfinite(table), gaps, day, rng)
+        masked = np.where(holdout, np.nan, table)
         for column in range(table.shape[1]):
-            rows = np.flatnonzero(cut[:, column])
-            errors = _neighbour_means(hidden, rows, column, choices) - table[rows, column]
+            rows = np.flatnonzero(holdout[:, column])
+            errors = _neighbour_means(masked, rows, column, choices) - table[rows, column]
             squares[:, column] += np.nansum(errors**2, axis=1)
             counts[column] += np.isfinite(errors[0]).sum()
     return squares / counts

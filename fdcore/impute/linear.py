@@ -1,4 +1,4 @@
-"""A straight line across each gap."""
+"""Linear interpolation in time, with an error from each station's variogram."""
 
 import numpy as np
 import xarray as xr
@@ -14,26 +14,28 @@ def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
 
     With readings ``a`` steps before and ``b`` after, and ``w = b / (a + b)``, the error's variance
     is ``w D(a) + (1 − w) D(b) − w (1 − w) D(a + b)``, where ``D(h)`` is the station's mean squared
-    change over ``h`` steps on the working scale.
+    change over ``h`` steps on the transformed scale.
     """
-    scale, times = Transform.fit(readings, target), readings["time"].values
-    working = scale.transformed(readings)
-    edges = Edges.of(working)
-    estimate, sd = in_units(scale, edges.line, np.sqrt(_variance(working, edges)), times)
-    if scale.kind != "clear_sky":
+    transform, times = Transform.fit(readings, target), readings["time"].values
+    transformed = transform.transformed(readings)
+    edges = Edges.of(transformed)
+    estimate, sd = in_units(transform, edges.line, np.sqrt(_variance(transformed, edges)), times)
+    if transform.kind != "clear_sky":
         estimate = Edges.of(values_of(readings, target.variable)).line
     return estimate, sd
 
 
-def _variance(working: np.ndarray, edges: Edges) -> np.ndarray:
-    lags = np.unique(np.geomspace(1, max(len(working) // 2, 1), 30).astype(int))
-    changes = [mean_of_observed((working[h:] - working[:-h]) ** 2, 0, empty=0) for h in lags]
-    # A cycle makes the changes dip again; their running maximum keeps the variance positive.
-    rising = np.maximum.accumulate([np.zeros(working.shape[1]), *changes])
-    variance = np.empty(working.shape)
+def _variance(transformed: np.ndarray, edges: Edges) -> np.ndarray:
+    lags = np.unique(np.geomspace(1, max(len(transformed) // 2, 1), 30).astype(int))
+    differences = [
+        mean_of_observed((transformed[h:] - transformed[:-h]) ** 2, 0, empty=0) for h in lags
+    ]
+    # A cycle makes the variogram dip again; its running maximum keeps the variance positive.
+    variogram = np.maximum.accumulate([np.zeros(transformed.shape[1]), *differences])
+    variance = np.empty(transformed.shape)
     for station, w in enumerate(edges.weight.T):
         a, b = edges.since[:, station], edges.until[:, station]
-        near, far, across = np.interp([a, b, a + b], [0, *lags], rising[:, station])
-        least = np.minimum(near, far) / 4
-        variance[:, station] = np.maximum(w * near + (1 - w) * far - w * (1 - w) * across, least)
+        near, far, across = np.interp([a, b, a + b], [0, *lags], variogram[:, station])
+        floor = np.minimum(near, far) / 4
+        variance[:, station] = np.maximum(w * near + (1 - w) * far - w * (1 - w) * across, floor)
     return variance

@@ -15,7 +15,7 @@ from fdcore.series.partition import station_groups
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
-_LEAST_ROWS = 5  # for a forest; a column with fewer keeps its mean or its commonest class
+_MIN_ROWS = 5  # for a forest; a column with fewer keeps its mean or its commonest class
 _ROWS_PER_TREE = 2000  # for a network, whose records are long
 
 
@@ -37,12 +37,21 @@ def missforest(
     rows_per_tree: int | None = None,
     seed: int = 0,
 ) -> FilledTable:
-    """Fill a table of numeric and categorical (text, boolean or category) columns.
+    """MissForest for a table of numeric and categorical (text, boolean or category) columns.
 
     Start from means and commonest classes. In each round, fewest gaps first, fit a random forest
     of each column on the others and predict its gaps. Stop when the change between rounds has
     grown for every kind of column, and keep the round before. An empty column stays empty.
 
+    Parameters
+    ----------
+    table : with missing values where it is to be filled
+    trees, rounds : the size of each forest, and the most rounds
+    rows_per_tree : a cap on each bootstrap sample, for speed
+    seed : of the forests
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"size": [1.0, 9.0] * 10, "kind": ["small", "large"] * 10})
     >>> table.loc[3, "kind"] = None
     >>> missforest(table, trees=20).table.loc[3, "kind"]
@@ -50,17 +59,17 @@ def missforest(
     """
     if trees < 1 or rounds < 1:
         raise InputError(f"trees and rounds must be 1 or more, not {trees} and {rounds}")
-    columns = [table.iloc[:, place] for place in range(table.shape[1])]
-    live = [place for place, column in enumerate(columns) if column.notna().any()]
-    coded = [_encode(columns[place]) for place in live]
+    columns = [table.iloc[:, index] for index in range(table.shape[1])]
+    live = [index for index, column in enumerate(columns) if column.notna().any()]
+    coded = [_encode(columns[index]) for index in live]
     values = np.array([codes for codes, _ in coded]).reshape(len(live), len(table)).T
     numeric = np.array([classes is None for _, classes in coded], dtype=bool)
     forests = _Forests(np.isnan(values), numeric, trees, rows_per_tree, seed)
 
-    complete, errors = forests.start(values)
+    complete, errors = forests.initialise(values)
     done, last_change = 0, np.full(2, np.inf)
     while done < rounds:
-        proposal, proposed_errors = forests.refill(complete, errors)
+        proposal, proposed_errors = forests.iterate(complete, errors)
         change = forests.change(complete, proposal)
         if not (change < last_change).any():
             break
@@ -70,12 +79,12 @@ def missforest(
 
     filled, by_column = table.copy(), np.full(len(columns), np.nan)
     by_column[live] = errors
-    for place, codes, (_, classes) in zip(live, complete.T, coded, strict=True):
-        column = columns[place]
+    for index, codes, (_, classes) in zip(live, complete.T, coded, strict=True):
+        column = columns[index]
         if column.hasnans and classes is None:
-            filled.isetitem(place, codes)
+            filled.isetitem(index, codes)
         elif column.hasnans and classes is not None:
-            filled.isetitem(place, pd.array(classes[codes.astype(int)], dtype=column.dtype))
+            filled.isetitem(index, pd.array(classes[codes.astype(int)], dtype=column.dtype))
     variance = np.nanvar(values[:, numeric]) if numeric.any() else 0
     return FilledTable(
         filled,
@@ -89,24 +98,26 @@ def missforest(
 def fill(
     readings: xr.Dataset, target: Target, trees: int = 30, rounds: int = 10
 ) -> tuple[np.ndarray, np.ndarray]:
-    """MissForest on the working scale, with a column for each station.
+    """MissForest on the transformed scale, with a column for each station.
 
     The standard deviation is the station's out-of-bag error, rising to its whole spread with the
     square of the share of its neighbours that are missing too.
     """
-    scale, times = Transform.fit(readings, target), readings["time"].values
-    working = scale.transformed(readings)
-    lit = np.flatnonzero(~scale.dark(times).all(axis=1))
-    groups = station_groups(working, scale.lat, scale.lon)
-    tables = [pd.DataFrame(working[np.ix_(lit, group.members)]) for group in groups]
+    transform, times = Transform.fit(readings, target), readings["time"].values
+    transformed = transform.transformed(readings)
+    daylight = np.flatnonzero(~transform.dark(times).all(axis=1))
+    groups = station_groups(transformed, transform.lat, transform.lon)
+    tables = [pd.DataFrame(transformed[np.ix_(daylight, group.members)]) for group in groups]
     jobs = [partial(missforest, t, trees, rounds, _ROWS_PER_TREE, target.seed) for t in tables]
-    estimate, sd = np.full((2, *working.shape), np.nan)
+    estimate, sd = np.full((2, *transformed.shape), np.nan)
     for group, table, result in zip(groups, tables, fan_out(jobs), strict=True):
-        alone = table.isna().to_numpy().mean(axis=1, keepdims=True) ** 2
-        variance = (1 - alone) * result.errors.to_numpy() + alone * table.var(ddof=0).to_numpy()
-        cells, own = np.ix_(lit, group.own), len(group.own)
+        missing_share = table.isna().to_numpy().mean(axis=1, keepdims=True) ** 2
+        variance = (1 - missing_share) * result.errors.to_numpy() + missing_share * table.var(
+            ddof=0
+        ).to_numpy()
+        cells, own = np.ix_(daylight, group.own), len(group.own)
         estimate[cells], sd[cells] = result.table.to_numpy()[:, :own], np.sqrt(variance[:, :own])
-    return in_units(scale, estimate, sd, times)
+    return in_units(transform, estimate, sd, times)
 
 
 def _encode(column: pd.Series) -> tuple[np.ndarray, pd.Index | None]:
@@ -135,22 +146,21 @@ class _Forests:
     rows_per_tree: int | None
     seed: int
 
-    def start(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def initialise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         complete, errors = values.copy(), np.empty(values.shape[1])
         for column, gaps in enumerate(self.gaps.T):
             known = values[~gaps, column]
-            usual = (
-                known.mean() if self.numeric[column] else np.bincount(known.astype(int)).argmax()
-            )
-            complete[gaps, column], errors[column] = usual, self._error(column, known, usual)
+            numeric = self.numeric[column]
+            initial = known.mean() if numeric else np.bincount(known.astype(int)).argmax()
+            complete[gaps, column], errors[column] = initial, self._error(column, known, initial)
         return complete, errors
 
-    def refill(self, complete: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def iterate(self, complete: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         complete, errors = complete.copy(), errors.copy()
         for column in np.argsort(self.gaps.sum(axis=0), kind="stable"):
             gaps, others = self.gaps[:, column], np.delete(complete, column, axis=1)
             known = complete[~gaps, column]
-            if len(known) < _LEAST_ROWS or not others.size:
+            if len(known) < _MIN_ROWS or not others.size:
                 continue
             numeric = self.numeric[column]
             forest = (RandomForestRegressor if numeric else RandomForestClassifier)(
@@ -169,10 +179,12 @@ class _Forests:
     def change(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         """The paper's Δ of the numeric columns and of the categorical ones."""
         numbers, classes = self.numeric, ~self.numeric
-        moved = ((new - old)[:, numbers] ** 2).sum() / ((new[:, numbers] ** 2).sum() or 1)
-        switched = (new != old)[:, classes].sum() / (self.gaps[:, classes].sum() or 1)
-        return np.array([moved, switched])
+        numeric_change = ((new - old)[:, numbers] ** 2).sum() / ((new[:, numbers] ** 2).sum() or 1)
+        class_change = (new != old)[:, classes].sum() / (self.gaps[:, classes].sum() or 1)
+        return np.array([numeric_change, class_change])
 
-    def _error(self, column: int, truth: ArrayLike, guess: ArrayLike) -> float:
-        truth, guess = np.ravel(truth), np.ravel(guess)
-        return float(np.mean((truth - guess) ** 2 if self.numeric[column] else truth != guess))
+    def _error(self, column: int, truth: ArrayLike, prediction: ArrayLike) -> float:
+        truth, prediction = np.ravel(truth), np.ravel(prediction)
+        return float(
+            np.mean((truth - prediction) ** 2 if self.numeric[column] else truth != prediction)
+        )

@@ -15,13 +15,13 @@ from fdcore.text.formats import format_duration
 from fdcore.units import convert
 
 from .archive import Archive
-from .derived import borrow, derive
-from .quality.checks import judge, steps_needed
+from .derived import add_derived_stations, fill_from_external
+from .quality.checks import qc_lookback, run_qc
 from .quality.flags import BAD, range_flags
-from .resample import USUAL_STEPS, Axis, Tally
+from .resample import COUNT_WINDOW, Axis, Resampler
 
-MOST_VALUES = 200_000_000  # steps × stations × variables in one load
-MOST_STEPS = 5_000_000
+_MAX_VALUES = 200_000_000  # steps × stations × variables in one load
+_MAX_STEPS = 5_000_000
 _CLOCK_CHANGE = pd.Timedelta(hours=2)
 _FIRST_STAMPS = 200  # which decide where the steps end
 
@@ -38,12 +38,20 @@ def load(
     end: pd.Timestamp | None = None,
     keep_bad: bool = False,
 ) -> xr.Dataset:
-    """Each variable ``v`` and its ``v_flag`` from ``start`` to ``end``; by default, all there is.
+    """Read the archive onto the network's steps, with quality flags.
 
-    Bad values are gaps unless ``keep_bad``. The stations are the same whatever the period, with
-    NaN for a place that is not known. With a variable that is known ahead the times run a horizon
-    past ``end``, where the others are gaps.
-    ``attrs["warnings"]`` names the files that were found damaged.
+    Parameters
+    ----------
+    network, workdir : the settings, and the folder that holds the archive
+    start, end : the period in UTC, both ends included; by default, all there is
+    keep_bad : whether values that are flagged bad stay, or become gaps
+
+    Returns
+    -------
+    Dataset of each variable ``v`` and its ``v_flag`` on ``(time, station)``. The stations are the
+    same whatever the period, with NaN for an unknown place. With a variable that is known ahead the
+    times run a horizon past ``end``, where the others are gaps. ``attrs["warnings"]`` names the
+    damaged files, and ``attrs["v_sums"]`` gives ``fill_gaps`` the parts of any derived stations.
     """
     record = Record(network, Archive(workdir))
     if start is None or end is None:
@@ -57,16 +65,16 @@ class Record:
 
     def __init__(self, network: Network, archive: Archive) -> None:
         self.network, self.archive = network, archive
-        self.axis, self.roster = settle_axis(network, archive), network_roster(network, archive)
+        self.axis, self.roster = network_axis(network, archive), network_roster(network, archive)
         self.own = self.roster.places.index
-        helping = [name for name, v in network.variables.items() if v.role != "forecast"]
-        heard = {self.roster.published[s] for name in helping for s in archive.stations(name)}
-        self.with_visitors = self.own.append(pd.Index(sorted(heard - set(self.own)), dtype=str))
+        covariates = [name for name, v in network.variables.items() if v.role != "forecast"]
+        names = {self.roster.published[s] for name in covariates for s in archive.stations(name)}
+        self.with_visitors = self.own.append(pd.Index(sorted(names - set(self.own)), dtype=str))
 
     def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
         names = [target.variable for target in self.network.targets]
         firsts, lasts = (
-            [step for name in names if (step := self._edge(name, newest)) is not None]
+            [step for name in names if (step := self._end_step(name, newest)) is not None]
             for newest in (False, True)
         )
         if not (firsts and lasts):
@@ -87,8 +95,8 @@ class Record:
         roles = {variable.role for variable in network.variables.values()}
         ahead = network.horizon // network.step if "known_ahead" in roles else 0
         self._check_size(first, last + ahead)
-        # Flags rest on the past, and must not depend on where the period starts.
-        earliest = min(first, last) - USUAL_STEPS - steps_needed(network)
+        # Flags depend on the past, and must not depend on where the period starts.
+        earliest = min(first, last) - COUNT_WINDOW - qc_lookback(network)
         times = pd.date_range(
             axis.time(earliest), axis.time(last + ahead), freq=axis.step, unit="ns"
         )
@@ -101,56 +109,54 @@ class Record:
         for name, variable in network.variables.items():
             until = last + ahead if variable.role == "known_ahead" else last
             values, flags = self._means(name, earliest, until, len(times))
-            flags = judge(xr.DataArray(values, readings.coords, dims, name), flags, network)
-            if variable.role != "forecast" and not as_heard:
-                borrow(
-                    values, flags, self.with_visitors[len(self.own) :], variable.is_circular(name)
-                )
-            if variable.role == "forecast" or not as_heard:
-                derive(values, flags, self.roster, variable, name)
+            flags = run_qc(xr.DataArray(values, readings.coords, dims, name), flags, network)
+            forecast, circular = variable.role == "forecast", variable.is_circular(name)
+            if not forecast and not as_heard:
+                fill_from_external(values, flags, self.with_visitors[len(self.own) :], circular)
+            if forecast or not as_heard:
+                add_derived_stations(values, flags, self.roster, forecast, circular)
             if not keep_bad:
                 values[flags == BAD] = np.nan
-            described = variable.model_dump(include={"units", "long_name", "standard_name"})
-            readings[name] = (dims, values, {key: text for key, text in described.items() if text})
+            attrs = variable.model_dump(include={"units", "long_name", "standard_name"})
+            readings[name] = (dims, values, {key: text for key, text in attrs.items() if text})
             readings[f"{name}_flag"] = (dims, flags, {"long_name": f"QARTOD flag of {name}"})
-            if variable.role == "forecast" and self.roster.sums:  # as text, which NetCDF can hold
+            if forecast and self.roster.sums:  # as text, which NetCDF can hold
                 readings.attrs[f"{name}_sums"] = json.dumps(self.roster.sums)
         return readings.isel(
             time=slice(first - earliest, None), station=slice(None if as_heard else len(self.own))
         ).assign_attrs(warnings=list(self.archive.warnings))
 
-    def _edge(self, name: str, newest: bool) -> int | None:
+    def _end_step(self, name: str, newest: bool) -> int | None:
         """The first step with a usable reading, or the newest with enough of them for a value."""
         for month in self.archive.months(name)[:: -1 if newest else 1]:
             rows = self._rows(name, month)
             if rows is None or (rows := rows[rows["flag"] != BAD]).empty:
                 continue
-            steps = np.unique(self.axis.holding(rows["time"].to_numpy()))
+            steps = np.unique(self.axis.step_numbers(rows["time"].to_numpy()))
             if not newest:
                 return int(steps[0])
             while len(steps):
-                first = int(steps[-1]) - 2 * USUAL_STEPS
-                _, flags = self._means(name, first, int(steps[-1]), 2 * USUAL_STEPS + 1)
-                told = (flags[USUAL_STEPS:] < BAD).any(axis=1)
-                if told.any():
-                    return first + USUAL_STEPS + int(np.flatnonzero(told)[-1])
-                steps = steps[steps < first + USUAL_STEPS]
+                first = int(steps[-1]) - 2 * COUNT_WINDOW
+                _, flags = self._means(name, first, int(steps[-1]), 2 * COUNT_WINDOW + 1)
+                usable = (flags[COUNT_WINDOW:] < BAD).any(axis=1)
+                if usable.any():
+                    return first + COUNT_WINDOW + int(np.flatnonzero(usable)[-1])
+                steps = steps[steps < first + COUNT_WINDOW]
         return None
 
     def _means(self, name: str, first: int, last: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Values and flags of ``steps`` steps from ``first``; those after ``last`` are gaps."""
-        tally = Tally(
-            steps, len(self.with_visitors), self.network.variables[name].is_circular(name)
-        )
+        circular = self.network.variables[name].is_circular(name)
+        resampler = Resampler(steps, len(self.with_visitors), circular)
         since = np.datetime64(self.axis.time(first - 1) - _CLOCK_CHANGE, "M")
         until = np.datetime64(self.axis.time(last), "M")
         for month in self.archive.months(name):
             if since <= month <= until and (rows := self._rows(name, month)) is not None:
-                step = self.axis.holding(rows["time"].to_numpy())
+                step = self.axis.step_numbers(rows["time"].to_numpy())
                 wanted = (first <= step) & (step <= last)
                 columns = (rows[key].to_numpy()[wanted] for key in ("column", "value", "flag"))
-                tally.add(step[wanted] - first, *columns)
-        return tally.finish()
+                resampler.add(step[wanted] - first, *columns)
+        return resampler.finish()
 
     def _rows(self, name: str, month: np.datetime64) -> pd.DataFrame | None:
         """A month's readings, each with the ``column`` of its station."""
@@ -169,20 +175,20 @@ class Record:
     def _check_size(self, first: int, last: int) -> None:
         steps, stations = last - first + 1, len(self.with_visitors)
         variables = len(self.network.variables)
-        if steps > MOST_STEPS or steps * stations * variables > MOST_VALUES:
+        if steps > _MAX_STEPS or steps * stations * variables > _MAX_VALUES:
             raise InputError(
                 f"from {self.axis.time(first):%Y-%m-%d} to {self.axis.time(last):%Y-%m-%d} there "
                 f"are {steps:,} steps of {format_duration(self.network.step)}, at {stations:,} "
-                f"station(s) and for {variables} variable(s). fdcast holds up to {MOST_STEPS:,} "
-                f"steps and {MOST_VALUES:,} values at once; lengthen `step`, or split the network"
+                f"station(s) and for {variables} variable(s). fdcast holds up to {_MAX_STEPS:,} "
+                f"steps and {_MAX_VALUES:,} values at once; lengthen `step`, or split the network"
             )
 
 
 def network_roster(network: Network, archive: Archive) -> Roster:
     """A station that has only covariates, such as the airport's, is not one of the network's."""
-    heard = [name for target in network.targets for name in archive.stations(target.variable)]
-    anywhere = [name for variable in network.variables for name in archive.stations(variable)]
-    return roster(network, heard, archive.index["places"], anywhere, archive.index["namesakes"])
+    measured = [name for target in network.targets for name in archive.stations(target.variable)]
+    every = [name for variable in network.variables for name in archive.stations(variable)]
+    return roster(network, measured, archive.index["places"], every, archive.index["namesakes"])
 
 
 def stored_rows(
@@ -204,7 +210,7 @@ def stored_rows(
     return rows.assign(flag=range_flags(rows, variable))
 
 
-def settle_axis(network: Network, archive: Archive) -> Axis:
+def network_axis(network: Network, archive: Archive) -> Axis:
     """Chosen from the first readings and then kept in the index, so that times never shift."""
     axes, key = archive.index["axes"], f"{format_duration(network.step)} {network.timezone}"
     if key in axes:

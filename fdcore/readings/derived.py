@@ -6,60 +6,58 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.settings.variables import Variable
 from fdcore.sources.batch import EVERYWHERE
 from fdcore.sources.stations.roster import Roster
 
 from .quality.flags import BAD, GOOD
-from .resample import direction_of
+from .resample import mean_direction
+
+# Each derived station's parts and their weights. A sum comes after the sums that are its parts.
+Sums = Mapping[str, Mapping[str, float]]
 
 
-def borrow(values: np.ndarray, flags: np.ndarray, visitors: pd.Index, circular: bool) -> None:
-    """In place, the last columns, of the ``visitors``, stand in wherever a station has nothing."""
-    own = values.shape[1] - len(visitors)
-    if len(visitors):
-        lenders = visitors == EVERYWHERE if EVERYWHERE in visitors else np.ones(len(visitors))
-        shared = _mean(values[:, own:], flags[:, own:], lenders, circular)[:, None]
-        borrowed = (flags[:, :own] >= BAD) & np.isfinite(shared)
-        np.copyto(values[:, :own], shared, where=borrowed)
-        flags[:, :own][borrowed] = GOOD
+def fill_from_external(
+    values: np.ndarray, flags: np.ndarray, external: pd.Index, circular: bool
+) -> None:
+    """Fill a covariate's gaps, in place, with the mean of the last columns, the ``external``."""
+    own = values.shape[1] - len(external)
+    if len(external):
+        weights = external == EVERYWHERE if EVERYWHERE in external else np.ones(len(external))
+        shared = _weighted_mean(values[:, own:], flags[:, own:], weights, circular)[:, None]
+        gaps = (flags[:, :own] >= BAD) & np.isfinite(shared)
+        np.copyto(values[:, :own], shared, where=gaps)
+        flags[:, :own][gaps] = GOOD
 
 
-def derive(
-    values: np.ndarray, flags: np.ndarray, stations: Roster, variable: Variable, name: str
+def add_derived_stations(
+    values: np.ndarray, flags: np.ndarray, stations: Roster, is_sum: bool, circular: bool
 ) -> None:
     """Fill in the derived stations, in place. A sum has the worst flag of its parts.
 
-    A covariate, such as the temperature, is their mean instead.
+    Unless ``is_sum`` they are the mean of their parts, as suits a covariate like the temperature.
     """
-    for derived, of_parts in stations.sums.items():
-        column, *parts = stations.places.index.get_indexer([derived, *of_parts])
-        weights = np.array(list(of_parts.values()))
-        if variable.role == "forecast":
+    for derived, terms in stations.sums.items():
+        column, *parts = stations.places.index.get_indexer([derived, *terms])
+        weights = np.array(list(terms.values()))
+        if is_sum:
             values[:, column] = (values[:, parts] * weights).sum(axis=1)
             flags[:, column] = flags[:, parts].max(axis=1)
         else:
-            mean = _mean(
-                values[:, parts], flags[:, parts], abs(weights), variable.is_circular(name)
-            )
-            told = np.isfinite(mean)
-            values[told, column], flags[told, column] = mean[told], GOOD
+            mean = _weighted_mean(values[:, parts], flags[:, parts], abs(weights), circular)
+            valid = np.isfinite(mean)
+            values[valid, column], flags[valid, column] = mean[valid], GOOD
 
 
-def _mean(values: np.ndarray, flags: np.ndarray, weights: np.ndarray, circular: bool) -> np.ndarray:
+def _weighted_mean(
+    values: np.ndarray, flags: np.ndarray, weights: np.ndarray, circular: bool
+) -> np.ndarray:
     shares, values = (flags < BAD) * weights, np.where(flags < BAD, values, 0)
     with np.errstate(invalid="ignore"):
         mean = (shares * values).sum(axis=1) / shares.sum(axis=1)
     if not circular:
         return mean
-    arrows = (shares * np.exp(1j * np.radians(values))).sum(axis=1)
-    return np.where(np.isnan(mean), np.nan, direction_of(arrows, mean))
-
-
-# MERGED Stations that are weighted sums of others, which must still add up once the gaps are fille
-
-# Each derived station's parts and their weights. A sum comes after the sums that are its parts.
-Sums = Mapping[str, Mapping[str, float]]
+    vectors = (shares * np.exp(1j * np.radians(values))).sum(axis=1)
+    return np.where(np.isnan(mean), np.nan, mean_direction(vectors, mean))
 
 
 def with_sums(filled: xr.Dataset, given: xr.DataArray, sums: Sums) -> xr.Dataset:

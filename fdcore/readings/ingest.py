@@ -19,52 +19,52 @@ from fdcore.sources.batch import Batch, SourceDown
 from fdcore.sources.files import absent_variables
 
 from .archive import Archive
-from .archive.bad_dates import latest_believable, stray_hours
-from .archive.staging import Arrivals, merged
-from .dataset import network_roster, settle_axis, stored_rows
+from .archive.bad_dates import latest_plausible, outlying_hours
+from .archive.staging import RowBuffer, upsert
+from .dataset import network_axis, network_roster, stored_rows
 from .quality.flags import BAD, range_flags
 
-_WEB_BATCHES_HELD = 20  # a web service is slow to ask again, so its progress is saved often
-_HOW_TO_ASK = {"timeout", "time_limit", "overlap", "key_env"}  # these change no reading
+_WEB_BATCHES_PER_COMMIT = 20  # a web service is slow to ask again, so its progress is saved often
+_TRANSPORT_KEYS = {"timeout", "time_limit", "overlap", "key_env"}  # these change no reading
 _CLOCK_KEYS = {"timezone", "stamp", "time", "date_order", "interval"}
 
 
 def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str, Any]:
-    """Store what the sources have that is new or corrected, and say what was read.
+    """Store what the sources have that is new or corrected, and return a record of it.
 
     A file that cannot be read raises ``InputError`` and leaves the archive as it was; if the pull
     is ``unattended`` it is only a warning. A web service that is down is always only a warning.
     """
-    with Archive.changing(workdir) as archive:
-        intake = _Intake(archive, network, unattended)
+    with Archive.transaction(workdir) as archive:
+        ingester = _Ingester(archive, network, unattended)
         # Files first: bad input among them must be found before anything is committed.
         files = [source for source in network.sources if isinstance(source, FilesSource)]
-        reports = [intake.take(source) for source in files]
+        reports = [ingester.read_source(source) for source in files]
         cursors = [archive.cursors.get(_fingerprint(source, network), {}) for source in files]
         if problem := absent_variables(network, cursors):
-            intake.refuse(problem)
-        intake.store()
+            ingester.refuse(problem)
+        ingester.stage()
         stations = network_roster(network, archive)  # a faulty list of stations is bad input too
         if web := [source for source in network.sources if source not in files]:
-            reports += [intake.take(source) for source in web]
-            intake.commit()
+            reports += [ingester.read_source(source) for source in web]
+            ingester.commit()
             stations = network_roster(network, archive)
         if stations.unmade and all(report["status"] == "read" for report in reports):
-            intake.refuse(stations.unmade[0])
-        intake.commit()
-    warnings = [*archive.warnings, *intake.warnings, *stations.warnings]
-    counts = {kind: intake.counts[kind] for kind in ("new", "corrected", "bad")}
+            ingester.refuse(stations.unmade[0])
+        ingester.commit()
+    warnings = [*archive.warnings, *ingester.warnings, *stations.warnings]
+    counts = {kind: ingester.counts[kind] for kind in ("new", "corrected", "bad")}
     return {"sources": reports, **counts, "warnings": list(dict.fromkeys(warnings))}
 
 
-class _Intake:
+class _Ingester:
     def __init__(self, archive: Archive, network: Network, unattended: bool) -> None:
         self.archive, self.network, self.unattended = archive, network, unattended
         self.warnings: list[Note] = []
         self.counts: Counter[str] = Counter()
-        self._arrivals = Arrivals(archive.scratch)
+        self._buffer = RowBuffer(archive.scratch)
 
-    def take(self, source: Source) -> dict[str, Any]:
+    def read_source(self, source: Source) -> dict[str, Any]:
         report: dict[str, Any] = {"kind": source.kind, "source": source.label, "status": "read"}
         report["readings"] = unsaved = 0
         cursor = self.archive.cursors.setdefault(_fingerprint(source, self.network), {})
@@ -73,46 +73,45 @@ class _Intake:
                 if batch.refusal is not None:
                     self.refuse(batch.refusal)
                     report["status"] = "partly read"
-                readings = self._hold(batch)
+                readings = self._add_batch(batch)
                 cursor.update(batch.cursor)
                 report["readings"] += readings
                 unsaved += readings > 0
-                if unsaved >= _WEB_BATCHES_HELD and not isinstance(source, FilesSource):
+                if unsaved >= _WEB_BATCHES_PER_COMMIT and not isinstance(source, FilesSource):
                     self.commit()
                     unsaved = 0
         except SourceDown as error:
-            self.warnings.append(
-                Note("pull_source_failed", source=source.label, cause=error.args[0])
-            )
+            note = Note("pull_source_failed", source=source.label, cause=error.args[0])
+            self.warnings.append(note)
             report["status"] = "failed"
         if report["readings"] and isinstance(source, FilesSource):
             self._check_clock(source)
         return report
 
-    def store(self) -> None:
+    def stage(self) -> None:
         """Stage what has arrived, merged with what the archive has."""
         now = np.datetime64("now")
-        hours = np.array(sorted(self._arrivals.hours), dtype="datetime64[h]")
+        hours = np.array(sorted(self._buffer.hours), dtype="datetime64[h]")
         months = [month for name in self.network.variables for month in self.archive.months(name)]
         stored = np.unique(np.array(months, dtype="datetime64[M]"))
-        far = stray_hours(hours, stored, now)
-        strays = defaultdict(list)
-        for name, month, rows in self._arrivals.drain():
+        outlying = outlying_hours(hours, stored, now)
+        misdated = defaultdict(list)
+        for name, month, rows in self._buffer.drain():
             ahead = self.network.variables[name].role == "known_ahead"
             times = rows["time"].to_numpy()
-            stray = times > latest_believable(hours, stored, now, ahead)
-            if len(far):
-                stray |= np.isin(times.astype("datetime64[h]"), far)
-            if stray.any():
-                strays[name].append(rows[stray])
-            if not stray.all():
-                self._merge(name, month, rows[~stray])
-        for name, parts in strays.items():
+            bad_date = times > latest_plausible(hours, stored, now, ahead)
+            if len(outlying):
+                bad_date |= np.isin(times.astype("datetime64[h]"), outlying)
+            if bad_date.any():
+                misdated[name].append(rows[bad_date])
+            if not bad_date.all():
+                self._merge(name, month, rows[~bad_date])
+        for name, parts in misdated.items():
             self._set_aside(name, pd.concat(parts))
 
     def commit(self) -> None:
-        self.store()
-        settle_axis(self.network, self.archive)
+        self.stage()
+        network_axis(self.network, self.archive)
         in_use = {_fingerprint(source, self.network) for source in self.network.sources}
         for fingerprint in self.archive.cursors.keys() - in_use:
             del self.archive.cursors[fingerprint]
@@ -123,53 +122,54 @@ class _Intake:
             raise InputError(problem)
         self.warnings.append(cause_of(InputError(problem)))
 
-    def _hold(self, batch: Batch) -> int:
+    def _add_batch(self, batch: Batch) -> int:
         self.warnings += batch.warnings
         for name, (lat, lon) in batch.places.items():
             if np.isfinite(lat + lon):
                 self.archive.index["places"][name] = [float(lat), float(lon)]
-        return 0 if batch.readings is None else self._arrivals.add(batch.readings)
+        return 0 if batch.readings is None else self._buffer.add(batch.readings)
 
     def _merge(self, name: str, month: np.datetime64, rows: pd.DataFrame) -> None:
         variable = self.network.variables[name]
         stored = stored_rows(self.archive, name, variable, month)
-        whole, changes = merged(stored, rows)
+        merged, changes = upsert(stored, rows)
         if changes.empty:
             return
-        new = len(whole) - (0 if stored is None else len(stored))
+        new = len(merged) - (0 if stored is None else len(stored))
         bad = int((range_flags(changes, variable) == BAD).sum())
         self.counts.update(new=new, corrected=len(changes) - new, bad=bad)
-        whole = whole.assign(flag=range_flags(whole, variable))
-        self.archive.stage(name, month, whole, variable.units)
+        merged = merged.assign(flag=range_flags(merged, variable))
+        self.archive.stage(name, month, merged, variable.units)
 
     def _set_aside(self, name: str, rows: pd.DataFrame) -> None:
         times = np.datetime_as_string(rows["time"].to_numpy(), "s", timezone="UTC")
         records = rows.assign(time=times)[["station", "time", "value"]].to_dict("records")
         text = json.dumps(records, ensure_ascii=False, indent=1)
-        path = self.archive.keep_aside(f"{name}-{_digest(text)}.json", text)
-        first = {"station": records[0]["station"], "stamp": str(times[0])}
-        self.warnings.append(Note("pull_bad_dates", name, count=len(rows), path=path, **first))
+        path = self.archive.set_aside(f"{name}-{_digest(text)}.json", text)
+        station, stamp = records[0]["station"], str(times[0])
+        self.warnings.append(
+            Note("pull_bad_dates", name, count=len(rows), path=path, station=station, stamp=stamp)
+        )
 
     def _check_clock(self, source: FilesSource) -> None:
         """Readings keep the times that they were stored with, whatever the settings say later."""
-        now = source.model_dump(mode="json", include=_CLOCK_KEYS)
-        now["timezone"] = now["timezone"] or self.network.timezone
+        current = source.model_dump(mode="json", include=_CLOCK_KEYS)
+        current["timezone"] = current["timezone"] or self.network.timezone
         clocks, key = self.archive.index["clocks"], source.path.name
-        twins = [
+        same_name = [
             s for s in self.network.sources if isinstance(s, FilesSource) and s.path.name == key
         ]
-        key += f" {twins.index(source) + 1}"
-        before, clocks[key] = clocks.get(key, now), now
+        key += f" {same_name.index(source) + 1}"
+        before, clocks[key] = clocks.get(key, current), current
         changes = [
             Note("pull_setting_change", key=name, old=repr(before.get(name)), new=repr(setting))
-            for name, setting in now.items()
+            for name, setting in current.items()
             if before.get(name) != setting
         ]
         if changes:
-            folder = self.archive.folder
-            self.warnings.append(
-                Note("pull_clock_changed", source=source.label, changes=changes, folder=folder)
-            )
+            label, folder = source.label, self.archive.folder
+            note = Note("pull_clock_changed", source=label, changes=changes, folder=folder)
+            self.warnings.append(note)
 
 
 def _fingerprint(source: Source, network: Network) -> str:
@@ -179,7 +179,7 @@ def _fingerprint(source: Source, network: Network) -> str:
     variables = {
         name: v.model_dump(mode="json", include=keys) for name, v in network.variables.items()
     }
-    settings = source.model_dump(mode="json", exclude_defaults=True, exclude=_HOW_TO_ASK)
+    settings = source.model_dump(mode="json", exclude_defaults=True, exclude=_TRANSPORT_KEYS)
     return _digest(json.dumps([settings, variables, network.timezone], sort_keys=True))
 
 

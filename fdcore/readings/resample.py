@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .quality.flags import BAD, GOOD, MISSING, SUSPECT
 
-USUAL_STEPS = 48  # over which a station's usual number of readings per step is taken
-_SEVERAL = 4  # readings per step, from which a step can have too few
+COUNT_WINDOW = 48  # steps over which a station's median number of readings per step is taken
+_MIN_COUNT_TO_TEST = 4  # readings per step, from which a step can have too few
 _EPOCH = pd.Timestamp(0)
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
@@ -32,13 +32,13 @@ class Axis:
         Otherwise days end at local midnight, and shorter steps on the local clock's hours.
         """
         local = -_standard_offset(zone)
-        usual = (local if step >= _DAY else local % _HOUR) % step
+        default = (local if step >= _DAY else local % _HOUR) % step
         since = times.astype("datetime64[ms]").astype(np.int64) % _milliseconds(step)
         for day in range(max(step.days, 1)):
-            for phase in ((start + day * _DAY) % step for start in (usual, 0 * _DAY, local)):
+            for phase in ((start + day * _DAY) % step for start in (default, 0 * _DAY, local)):
                 if np.sum(since == _milliseconds(phase)) > 0.9 * len(since):
                     return cls(step, phase, None)
-        return cls(step, usual, None if step % _DAY else zone)
+        return cls(step, default, None if step % _DAY else zone)
 
     def time(self, number: int) -> pd.Timestamp:
         return _EPOCH + self.phase + int(number) * self.step
@@ -50,7 +50,7 @@ class Axis:
         """The end of the last step that has ended by ``time``."""
         return self.time(self.ended_by(time))
 
-    def holding(self, times: np.ndarray) -> np.ndarray:
+    def step_numbers(self, times: np.ndarray) -> np.ndarray:
         """The number of the step ``(t − step, t]`` that each time falls in."""
         if self.zone is not None:
             # In summer too a day's readings stay together. None moves to an earlier step.
@@ -60,12 +60,12 @@ class Axis:
         return -(-since // _milliseconds(self.step))
 
 
-class Tally:
-    """Sums of readings per step and station, added to month by month."""
+class Resampler:
+    """Means of readings per step and station, accumulated month by month."""
 
     def __init__(self, steps: int, stations: int, circular: bool = False) -> None:
         self.sums = np.zeros((steps, stations))
-        self.arrows = np.zeros((steps, stations), dtype=complex) if circular else None
+        self.vectors = np.zeros((steps, stations), dtype=complex) if circular else None
         self.counts = np.zeros((steps, stations), dtype=np.int32)
         self.flags = np.full((steps, stations), GOOD, dtype=np.int8)
         self._bad = [(np.empty(0, dtype=np.int64), np.empty(0))]  # cells, and their readings
@@ -79,40 +79,40 @@ class Tally:
         cells, values = cells[~bad], values[~bad]
         np.add.at(self.sums.reshape(-1), cells, values)
         np.add.at(self.counts.reshape(-1), cells, np.int32(1))
-        if self.arrows is not None:
-            np.add.at(self.arrows.reshape(-1), cells, np.exp(1j * np.radians(values)))
+        if self.vectors is not None:
+            np.add.at(self.vectors.reshape(-1), cells, np.exp(1j * np.radians(values)))
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        """Means and flags, in the tally's own arrays. Bad readings show only where none is good."""
+        """Means and flags, computed in place. Bad readings show only where none is good."""
         values, flags, counts = self.sums, self.flags, self.counts
         with np.errstate(invalid="ignore"):
             values /= counts
-        if self.arrows is not None:
-            np.copyto(values, direction_of(self.arrows, values), where=counts > 1)
+        if self.vectors is not None:
+            np.copyto(values, mean_direction(self.vectors, values), where=counts > 1)
         flags[counts == 0] = MISSING
         cells, readings = map(np.concatenate, zip(*self._bad, strict=True))
         bad = pd.Series(readings).groupby(cells).agg(["mean", "size"])
-        heard = counts.copy()
-        heard.reshape(-1)[bad.index] += bad["size"].to_numpy(np.int32)
+        received = counts.copy()
+        received.reshape(-1)[bad.index] += bad["size"].to_numpy(np.int32)
         bad = bad[counts.reshape(-1)[bad.index] == 0]
         values.reshape(-1)[bad.index], flags.reshape(-1)[bad.index] = bad["mean"], BAD
-        for station in np.flatnonzero(heard.max(axis=0, initial=0) >= _SEVERAL):
-            steps = _too_few(counts[:, station], heard[:, station])
+        for station in np.flatnonzero(received.max(axis=0, initial=0) >= _MIN_COUNT_TO_TEST):
+            steps = _incomplete_steps(counts[:, station], received[:, station])
             values[steps, station], flags[steps, station] = np.nan, MISSING
         return values, flags
 
 
-def direction_of(arrows: np.ndarray, plain_means: np.ndarray) -> np.ndarray:
-    """Degrees from 0 to 360, or from −180 to 180 where the readings were written so."""
-    degrees = np.angle(arrows, deg=True).round(9)
-    return np.where(plain_means < 0, degrees, degrees % 360)
+def mean_direction(vectors: np.ndarray, linear_means: np.ndarray) -> np.ndarray:
+    """Circular mean from 0 to 360°, or from −180 to 180° where the readings were written so."""
+    degrees = np.angle(vectors, deg=True).round(9)
+    return np.where(linear_means < 0, degrees, degrees % 360)
 
 
-def _too_few(usable: np.ndarray, heard: np.ndarray) -> np.ndarray:
+def _incomplete_steps(usable: np.ndarray, received: np.ndarray) -> np.ndarray:
     """One station's steps with under half of its median count, if that is four or more."""
-    steps = np.flatnonzero((usable > 0) & (2 * usable < heard.max()))
-    past = sliding_window_view(np.pad(heard, (USUAL_STEPS - 1, 0)), USUAL_STEPS)[steps]
-    fuller = past >= np.maximum(2 * usable[steps] + 1, _SEVERAL)[:, None]
+    steps = np.flatnonzero((usable > 0) & (2 * usable < received.max()))
+    past = sliding_window_view(np.pad(received, (COUNT_WINDOW - 1, 0)), COUNT_WINDOW)[steps]
+    fuller = past >= np.maximum(2 * usable[steps] + 1, _MIN_COUNT_TO_TEST)[:, None]
     return steps[2 * fuller.sum(axis=1) >= (past > 0).sum(axis=1)]
 
 

@@ -1,4 +1,4 @@
-"""Gaps as conditional means under a vector autoregression of neighbouring stations.
+"""Vector autoregression, VAR(2), of neighbouring stations, with gaps as its conditional means.
 
 The model is ``x_t = A₁ x_{t−1} + A₂ x_{t−2} + v_t``, with ``v_t ~ N(0, Q / w_t)``. Its log density
 is ``−½ Σ w_t z_t' G z_t`` in the stacked ``z_t = (x_t, x_{t−1}, x_{t−2})``, so the precision of all
@@ -7,6 +7,7 @@ joint draws. Arrays are ``(time, station)``, standardised, and 0 before the firs
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -16,15 +17,15 @@ from fdcore.numerics import banded
 from fdcore.series.rolling import Edges, mean_of_observed
 
 ORDER = 2
-_ROUNDS = 3  # of stochastic EM; more change the filled values little
+_EM_ROUNDS = 3  # of stochastic EM; more change the filled values little
 _PRIOR_STEPS = 200  # the weight of the prior, in which each station follows only itself
-_PRIOR_MEMORY = 0.8
+_PRIOR_AR1 = 0.8
 _POOLED_STEPS = 700  # the weight of the whole record in each regime's estimate
-_TAIL_DEGREES = 30  # of the Student t whose scale mixture tells calm spells from wild ones
+_STUDENT_DF = 30  # of the Student t whose scale mixture gives the weights w_t
 
 
-class Conditional:
-    """The law of the gaps given the readings; ``forms[regime[t]]`` is the ``G`` of time ``t``."""
+class GapPosterior:
+    """The gaps' Gaussian given the readings; ``forms[regime[t]]`` is the ``G`` of time ``t``."""
 
     def __init__(
         self, values: np.ndarray, forms: np.ndarray, regime: np.ndarray, weight: np.ndarray
@@ -36,47 +37,47 @@ class Conditional:
         self._factor = _precision(forms, regime, weight, times, stations, self._starts)
         banded.factorise(self._factor, self._starts)
         self.mean = np.nan_to_num(values)
-        pull = -_gradient(self.mean, forms, regime, weight)[self._gaps]
-        pull = banded.solve_lower(self._factor, self._starts, pull)
-        self.mean[self._gaps] = banded.solve_upper(self._factor, self._starts, pull)
+        rhs = -_gradient(self.mean, forms, regime, weight)[self._gaps]
+        rhs = banded.solve_lower(self._factor, self._starts, rhs)
+        self.mean[self._gaps] = banded.solve_upper(self._factor, self._starts, rhs)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One joint draw of the departures from the mean."""
         noise = rng.standard_normal(len(self._starts) - 1)
-        return self._spread_out(banded.solve_upper(self._factor, self._starts, noise))
+        return self._scatter(banded.solve_upper(self._factor, self._starts, noise))
 
     def sd(self) -> np.ndarray:
         inverse = self._factor.copy()
         banded.invert(inverse, self._starts)
-        return self._spread_out(np.sqrt(inverse[self._starts[:-1]]))
+        return self._scatter(np.sqrt(inverse[self._starts[:-1]]))
 
-    def _spread_out(self, at_gaps: np.ndarray) -> np.ndarray:
+    def _scatter(self, at_gaps: np.ndarray) -> np.ndarray:
         table = np.zeros(self._gaps.shape)
         table[self._gaps] = at_gaps
         return table
 
 
 @dataclass(frozen=True)
-class Autoregression:
-    """A gappy table with the expected values and one draw of its gaps: the state of the EM."""
+class VarModel:
+    """The state of the stochastic EM: a gappy table, its expected values and one draw."""
 
     values: np.ndarray
     mean: np.ndarray
     draw: np.ndarray
 
     @classmethod
-    def fit(cls, values: np.ndarray, rng: np.random.Generator) -> "Autoregression":
+    def fit(cls, values: np.ndarray, rng: np.random.Generator) -> Self:
         shared = np.nan_to_num(Edges.of(mean_of_observed(values, axis=1)[:, None]).line)
         start = shared + np.nan_to_num(Edges.of(values - shared).line)
         state = cls(values, start, np.zeros(values.shape))
-        for _ in range(_ROUNDS):
-            law = state.conditional()
-            state = cls(values, law.mean, law.draw(rng))
+        for _ in range(_EM_ROUNDS):
+            posterior = state.posterior()
+            state = cls(values, posterior.mean, posterior.draw(rng))
         return state
 
-    def conditional(
+    def posterior(
         self, regime: np.ndarray | None = None, weight: np.ndarray | None = None
-    ) -> Conditional:
+    ) -> GapPosterior:
         """The gaps under one set of coefficients, or under one for each ``regime`` of times."""
         steps = len(self.values)
         regime = np.zeros(steps, dtype=np.int64) if regime is None else regime
@@ -85,20 +86,20 @@ class Autoregression:
         counts = np.bincount(regime)
         moments = [_moments(stacked, regime == number) for number in range(len(counts))]
         pooled = sum(moments) / steps
-        borrowed = _POOLED_STEPS * (len(counts) > 1)
+        pooling = _POOLED_STEPS * (len(counts) > 1)
         forms = [
-            _form(own + borrowed * pooled, min(count + borrowed, steps), count + borrowed)
+            _quadratic_form(own + pooling * pooled, min(count + pooling, steps), count + pooling)
             for own, count in zip(moments, counts, strict=True)
         ]
-        return Conditional(self.values, np.array(forms), regime, weight)
+        return GapPosterior(self.values, np.array(forms), regime, weight)
 
-    def calm(self) -> np.ndarray:
+    def precision_weights(self) -> np.ndarray:
         """A weight ``w_t`` for each time: small where the innovations around it are large."""
         steps = len(self.values)
         stacked = [_stack(self.mean), _stack(self.draw)]
-        form = _form(_moments(stacked, np.ones(steps, dtype=bool)), steps, steps)
-        surprise = sum(((part @ form) * part).sum(axis=1) for part in stacked)
-        weight = 1 / (_TAIL_DEGREES + gaussian_filter1d(surprise, 1.0))
+        form = _quadratic_form(_moments(stacked, np.ones(steps, dtype=bool)), steps, steps)
+        mahalanobis = sum(((part @ form) * part).sum(axis=1) for part in stacked)
+        weight = 1 / (_STUDENT_DF + gaussian_filter1d(mahalanobis, 1.0))
         return weight / weight.mean()
 
 
@@ -112,16 +113,16 @@ def _moments(stacked: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
     return chosen.T @ chosen
 
 
-def _form(moments: np.ndarray, steps: int, weight: int) -> np.ndarray:
+def _quadratic_form(moments: np.ndarray, steps: int, weight: int) -> np.ndarray:
     """``G`` by ridge regression from the second moments of ``z``, which add up ``weight`` rows."""
     n = len(moments) // (ORDER + 1)
     moments = moments / weight + 1e-8 * np.eye(len(moments))
     now, before = slice(0, n), slice(n, 2 * n)
     change = np.diag(moments[now, now] - 2 * moments[now, before] + moments[before, before])
     ridge = np.diag(np.outer(np.arange(1, ORDER + 1) ** 2, change).ravel() * _PRIOR_STEPS / steps)
-    prior = _PRIOR_MEMORY * np.eye(ORDER * n, n)
-    slopes = np.linalg.solve(moments[n:, n:] + ridge, moments[n:, :n] + ridge @ prior)
-    innovation = np.vstack([np.eye(n), -slopes])
+    prior = _PRIOR_AR1 * np.eye(ORDER * n, n)
+    coefficients = np.linalg.solve(moments[n:, n:] + ridge, moments[n:, :n] + ridge @ prior)
+    innovation = np.vstack([np.eye(n), -coefficients])
     covariance = innovation.T @ moments @ innovation
     covariance += np.diag(np.diag(covariance)) * n / steps
     return innovation @ np.linalg.solve(covariance, innovation.T)

@@ -23,6 +23,14 @@ _PLACE = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
 }
+_TIME = {
+    "standard_name": "time",
+    "units": "milliseconds since 1970-01-01 00:00:00",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+}
+_STATION_INDEX = {"long_name": "which station", "instance_dimension": "station"}
+_VALUE = {"coordinates": "time lat lon station_id", "ancillary_variables": "flag source_flag"}
 _QARTOD = {
     "flag_values": np.array([1, 2, 3, 4, 9], dtype="i1"),
     "flag_meanings": "good not_judged suspect bad missing",
@@ -76,34 +84,14 @@ def encode_partition(
     ``places`` are those that the sources gave, so some or all may be unknown.
     """
     index, stations = pd.factorize(rows["station"])
+    value_attrs = {"long_name": variable} | _VALUE | ({"units": units} if units else {})
+    source_attrs = {"long_name": "the source's own flag"} | _QARTOD
     columns: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
-        "station_index": (
-            index.astype("i4"),
-            {"long_name": "which station", "instance_dimension": "station"},
-        ),
-        "time": (
-            rows["time"].to_numpy("datetime64[ms]").astype("i8"),
-            {
-                "standard_name": "time",
-                "units": "milliseconds since 1970-01-01 00:00:00",
-                "calendar": "standard",
-                "units_metadata": "leap_seconds: none",
-            },
-        ),
-        "value": (
-            rows["value"].to_numpy("f8"),
-            {
-                "long_name": variable,
-                "coordinates": "time lat lon station_id",
-                "ancillary_variables": "flag source_flag",
-            }
-            | ({"units": units} if units else {}),
-        ),
+        "station_index": (index.astype("i4"), _STATION_INDEX),
+        "time": (rows["time"].to_numpy("datetime64[ms]").astype("i8"), _TIME),
+        "value": (rows["value"].to_numpy("f8"), value_attrs),
         "flag": (rows["flag"].to_numpy("i1"), {"long_name": "flag on arrival"} | _QARTOD),
-        "source_flag": (
-            rows["source_flag"].to_numpy("i1"),
-            {"long_name": "the source's own flag"} | _QARTOD,
-        ),
+        "source_flag": (rows["source_flag"].to_numpy("i1"), source_attrs),
     }
     # Made in memory, so that a full disk is an ordinary OSError and not a fault inside HDF5.
     with NETCDF_LOCK:
@@ -123,9 +111,9 @@ def encode_partition(
         names.setncatts({"long_name": "station", "cf_role": "timeseries_id"})
         names[:] = np.asarray(stations, dtype=object)
         degrees = np.array([places.get(station, [np.nan] * 2) for station in stations]).T
-        for (name, described), values in zip(_PLACE.items(), degrees, strict=True):
+        for (name, attributes), values in zip(_PLACE.items(), degrees, strict=True):
             coordinate = file.createVariable(name, "f8", ("station",), fill_value=np.nan)
-            coordinate.setncatts(described)
+            coordinate.setncatts(attributes)
             coordinate[:] = values
         for name, (values, attributes) in columns.items():
             column = file.createVariable(
@@ -156,4 +144,5 @@ def decode_partition(contents: bytes, path: Path) -> tuple[pd.DataFrame, str | N
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, IndexError, ValueError, TypeError) as error:
-        raise Damaged(Note("text", text=getattr(error, "strerror", None) or str(error))) from error
+        cause = getattr(error, "strerror", None) or str(error)
+        raise Damaged(Note("text", text=cause)) from error

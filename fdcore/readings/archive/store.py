@@ -9,7 +9,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -49,7 +49,7 @@ class Archive:
         self.cursors: dict[str, Any] = {}
         self.index: dict[str, Any] = {table: {} for table in _TABLES}
         self._staging, self._committed = self.folder / ".staging", self.folder / ".committed"
-        self._places = [self._committed, self.folder]  # where a file is looked for, in turn
+        self._search_path = [self._committed, self.folder]
         self._damaged: dict[str, Note] = {}  # the cause, by file
         self._locked = False
         if (index := self._read_json(_INDEX)) is not None:
@@ -62,29 +62,29 @@ class Archive:
         return sorted(np.datetime64(file[:7]) for folder, _, file in names if folder == variable)
 
     def stations(self, variable: str) -> list[str]:
-        """In the order that they were first heard."""
+        """In the order that they were first stored."""
         return self.index["stations"].get(variable, [])
 
     def read(self, variable: str, month: np.datetime64) -> tuple[pd.DataFrame | None, str | None]:
         """A month's rows and their units; no rows if the file is absent or damaged."""
         name = f"{variable}/{month}.nc"
         try:
-            if (contents := self._contents(name)) is not None:
+            if (contents := self._read_bytes(name)) is not None:
                 return decode_partition(contents, self.folder / name)
             if name in self.index["files"]:
-                self._note_loss(name)
+                self._on_missing(name)
         except Damaged as error:
-            self._note_damage(name, cause_of(error))
+            self._on_damaged(name, cause_of(error))
         return None, None
 
     @classmethod
     @contextmanager
-    def changing(cls, workdir: Path) -> Iterator[Self]:
+    def transaction(cls, workdir: Path) -> Iterator[Self]:
         """The archive under its lock. Whatever the block has not committed is dropped."""
         Path(workdir).mkdir(parents=True, exist_ok=True)
-        with _waiting_for(FileLock(Path(workdir) / ".archive.lock")):
+        with _acquire(FileLock(Path(workdir) / ".archive.lock")):
             archive = cls(workdir)  # refuses a newer format before anything is touched
-            archive._take_over()
+            archive._recover()
             try:
                 yield archive
             except BaseException:
@@ -92,7 +92,7 @@ class Archive:
                     log.warning(warning)
                 raise
             finally:
-                archive._sweep()
+                archive._remove_temporary()
 
     def stage(
         self, variable: str, month: np.datetime64, rows: pd.DataFrame, units: str | None
@@ -103,7 +103,7 @@ class Archive:
         if self._write(name, contents):
             self._index_file(name, self._staging / name, contents, rows)
 
-    def keep_aside(self, name: str, text: str) -> Path:
+    def set_aside(self, name: str, text: str) -> Path:
         """Keep, from the next commit on, what is not part of the record but should not be lost."""
         self._write(f"{_SET_ASIDE}/{name}", text.encode())
         return self.folder / _SET_ASIDE / name
@@ -117,21 +117,21 @@ class Archive:
             self._staging.rename(self._committed)
             self._move_into_place()
 
-    def _take_over(self) -> None:
+    def _recover(self) -> None:
         """Finish or drop what a killed pull left, and bring the index in line with the files."""
         self._move_into_place()
-        self._sweep()
+        self._remove_temporary()
         self.cursors = (self._read_json(_CURSORS) or {}).get("sources", {})
         self._index_changed_files()  # refuses a newer month before anything is set aside
         self._locked = True
-        self._places.insert(0, self._staging)
+        self._search_path.insert(0, self._staging)
         self.warnings.clear()
         for name, cause in self._damaged.items():
-            self._note_damage(name, cause)
+            self._on_damaged(name, cause)
         for name in [name for name in self.index["files"] if not (self.folder / name).exists()]:
-            self._note_loss(name)
+            self._on_missing(name)
         if not (self.folder / _INDEX).exists():
-            self._read_sources_again()
+            self._reset_cursors()
 
     def _index_changed_files(self) -> None:
         for path in sorted(self.folder.glob(_MONTH_FILES)):
@@ -143,7 +143,7 @@ class Archive:
             try:
                 rows, _ = decode_partition(contents, path)
             except Damaged as error:
-                self._note_damage(name, cause_of(error))
+                self._on_damaged(name, cause_of(error))
                 continue
             if known.get("crc32") != crc32(contents):
                 self.cursors.clear()  # it may come from an older backup
@@ -152,11 +152,11 @@ class Archive:
     def _index_file(self, name: str, path: Path, contents: bytes, rows: pd.DataFrame) -> None:
         variable = name.partition("/")[0]
         self.index["files"][name] = _size_and_time(path) | {"crc32": crc32(contents)}
-        heard = [*self.stations(variable), *map(str, rows["station"].unique())]
-        self.index["stations"][variable] = list(dict.fromkeys(heard))
+        names = [*self.stations(variable), *map(str, rows["station"].unique())]
+        self.index["stations"][variable] = list(dict.fromkeys(names))
         self.index["namesakes"] |= dict.fromkeys(namesakes(rows), name)
 
-    def _note_damage(self, name: str, cause: Note) -> None:
+    def _on_damaged(self, name: str, cause: Note) -> None:
         path = self.folder / name
         if not self._locked:
             self._damaged[name] = cause
@@ -168,20 +168,20 @@ class Archive:
         kept = self.folder / _SET_ASIDE / f"{stamp}-{name.replace('/', '-')}"
         kept.parent.mkdir(exist_ok=True)
         path.rename(kept)
-        self._read_sources_again()
+        self._reset_cursors()
         if name.endswith(".nc"):
             self.index["files"].pop(name, None)
             self._warn(Note("archive_month_set_aside", path=path, cause=cause, kept=kept))
         else:
             self._warn(Note("archive_index_set_aside", path=path, cause=cause, kept=kept))
 
-    def _note_loss(self, name: str) -> None:
+    def _on_missing(self, name: str) -> None:
         self._warn(Note("archive_file_missing", path=self.folder / name))
         if self._locked:
             del self.index["files"][name]
-            self._read_sources_again()
+            self._reset_cursors()
 
-    def _read_sources_again(self) -> None:
+    def _reset_cursors(self) -> None:
         self.cursors.clear()
         (self.folder / _CURSORS).unlink(missing_ok=True)
 
@@ -189,24 +189,24 @@ class Archive:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
-    def _contents(self, name: str) -> bytes | None:
+    def _read_bytes(self, name: str) -> bytes | None:
         """A file that may not be read raises ``OSError``: it is not a damaged one."""
-        for place in self._places:
+        for folder in self._search_path:
             with suppress(FileNotFoundError, NotADirectoryError):
-                return (place / name).read_bytes()
+                return (folder / name).read_bytes()
         return None
 
     def _read_json(self, name: str) -> dict[str, Any] | None:
         try:
-            contents = self._contents(name)
+            contents = self._read_bytes(name)
             return None if contents is None else decode_json(contents, self.folder / name)
         except Damaged as error:
-            self._note_damage(name, cause_of(error))
+            self._on_damaged(name, cause_of(error))
             return None
 
     def _write(self, name: str, contents: bytes) -> bool:
         """Stage a file, unless it would stay as it is."""
-        if contents == self._contents(name):
+        if contents == self._read_bytes(name):
             return False
         (self._staging / name).parent.mkdir(parents=True, exist_ok=True)
         (self._staging / name).write_bytes(contents)
@@ -228,22 +228,17 @@ class Archive:
             flush(folder)
         shutil.rmtree(self._committed)
 
-    def _sweep(self) -> None:
+    def _remove_temporary(self) -> None:
         for folder in (self._staging, self.scratch):
             shutil.rmtree(folder, ignore_errors=True)
 
 
-@contextmanager
-def _waiting_for(lock: FileLock) -> Iterator[None]:
+def _acquire(lock: FileLock) -> AbstractContextManager[object]:
     try:
-        lock.acquire(timeout=1)
+        return lock.acquire(timeout=1)
     except Timeout:
         log.info("Waiting for another pull into this archive to end")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+        return lock.acquire()
 
 
 def _size_and_time(path: Path) -> dict[str, int]:

@@ -1,5 +1,5 @@
-"""From readings as received to values on the network's steps, each with a QARTOD flag.
+"""Quality control: QARTOD's gross range, spike, flat line and neighbour tests.
 
-A value's flag rests on readings up to its own time alone, so a backtest sees the flags that the
-service saw.
+The tests are causal: a flag uses readings up to its own time alone, so a backtest sees the flags
+that the service saw.
 """

@@ -1,37 +1,37 @@
-"""The spike test. It cannot wait for the value to come back, so it asks the neighbours instead."""
+"""QARTOD's spike test, made causal: the neighbours take the place of the next value."""
 
 import numpy as np
 
 from .flags import BAD, GOOD, SUSPECT
 from .flat_line import Runs
-from .neighbours import values_around
-from .recent_range import beyond, usual_range
+from .neighbours import neighbour_values
+from .recent_range import range_excess, weekly_quantiles
 
 # In widths of the range that holds the week before and the value before.
-_SUSPECT, _BAD, _BAD_UNWITNESSED = 2.0, 10.0, 30.0
-_SHARED, _HINTED = 0.1, 0.02  # of the leap, in a neighbour: it is an episode, or it may be
-_REPEATS = 3  # of one value, after which it is a new level
-_DROPOUT = 0.02  # of the usual low, for a quantity that is never nothing
+_SUSPECT, _BAD, _BAD_NO_NEIGHBOURS = 2.0, 10.0, 30.0
+_EPISODE, _POSSIBLE_EPISODE = 0.1, 0.02  # shares of the jump that a neighbour shows too
+_MAX_REPEATS = 3  # of one value, after which it is a new level
+_DROPOUT = 0.02  # of the last week's low, for a quantity that is never 0
 
 
 def spike_flags(
-    blocks: np.ndarray, runs: Runs, nearest: np.ndarray, resting: np.ndarray, positive: bool
+    blocks: np.ndarray, runs: Runs, nearest: np.ndarray, at_rest: np.ndarray, positive: bool
 ) -> np.ndarray:
-    """Flags for values that leap out of the usual range. A pump that comes to rest does not."""
-    low, high = usual_range(blocks)
-    leap = beyond(blocks, np.fmin(low, runs.before), np.fmax(high, runs.before))
+    """Flag values that jump out of the last week's range. A pump that comes to rest does not."""
+    low, high = weekly_quantiles(blocks, (0.02, 0.98))
+    jump = range_excess(blocks, np.fmin(low, runs.previous), np.fmax(high, runs.previous))
     varied = high > low  # after a dry week, rain is not a spike
-    cells = np.nonzero(varied & (abs(leap) > _SUSPECT) & ~resting & (runs.readings <= _REPEATS))
-    size = abs(leap[cells])
-    shares = values_around(beyond(blocks, low, high), nearest, cells) / leap[cells][:, None]
-    witnessed = np.isfinite(shares).sum(axis=1) >= 2
-    bad = (size > np.where(witnessed, _BAD, _BAD_UNWITNESSED)) & ~(shares > _HINTED).any(axis=1)
-    # A very steady series leaps many widths at a change that is small beside its level.
+    cells = np.nonzero(varied & (abs(jump) > _SUSPECT) & ~at_rest & (runs.length <= _MAX_REPEATS))
+    jump = jump[cells]
+    shares = neighbour_values(range_excess(blocks, low, high), nearest, cells) / jump[:, None]
+    limit = np.where(np.isfinite(shares).sum(axis=1) >= 2, _BAD, _BAD_NO_NEIGHBOURS)
+    bad = (abs(jump) > limit) & ~(shares > _POSSIBLE_EPISODE).any(axis=1)
+    # A very steady series jumps many widths at a change that is small beside its level.
     level = high[cells[0], 0, cells[2]]
     bad &= abs(blocks[cells] - level) > abs(level) / 2
     flags = np.full(blocks.shape, GOOD, dtype=np.int8)
-    flags[cells] = np.select([bad, (shares > _SHARED).any(axis=1)], [BAD, GOOD], SUSPECT)
+    flags[cells] = np.select([bad, (shares > _EPISODE).any(axis=1)], [BAD, GOOD], SUSPECT)
     if positive:
-        dropped = (low > 0) & (blocks < _DROPOUT * np.minimum(low, runs.before))
+        dropped = (low > 0) & (blocks < _DROPOUT * np.minimum(low, runs.previous))
         flags[dropped & (flags == GOOD)] = SUSPECT
     return flags

@@ -14,10 +14,11 @@ import xarray as xr
 from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from fdcore.products.csv import raw_tables
-from fdcore.readings.archive import formats
+from fdcore.readings.archive import damaged_files, formats
 from fdcore.readings.archive.formats import Damaged, decode_partition
 from fdcore.readings.ingest import pull
 from fdcore.settings import load_network
+from fdcore.text.formatter import Formatter
 from tests.readings.archive.site import Site, rows
 
 FORK = multiprocessing.get_context("fork")
@@ -129,6 +130,18 @@ def test_a_damaged_file_is_set_aside_named_and_made_again(site, name, harm):
     assert [kept.read_bytes() for kept in (site.archive / "set-aside").iterdir()] == [damaged]
     assert site.export().equals(before)
     assert "damaged" not in site.pull().err
+
+
+def test_a_damaged_month_is_listed_and_its_warning_is_translated_without_the_servers_folders(site):
+    (site.archive / "archive.json").write_bytes(b"")
+    path = site.archive / "pm25/2024-01.nc"
+    path.write_bytes(path.read_bytes()[1:])
+    index, month = pull(load_network(site.config), site.workdir)["warnings"]
+    assert (index.code, month.code) == ("archive_index_set_aside", "archive_month_set_aside")
+    assert damaged_files(site.workdir) == [month.values["kept"]]
+    assert month.worded(Formatter("es", "UTC", folder=site.folder)).startswith(
+        "net/archive/pm25/2024-01.nc está dañado (su suma de comprobación no coincide)"
+    )
 
 
 def test_an_index_that_is_still_json_but_altered_hides_no_readings(site):

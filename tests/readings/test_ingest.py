@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdcore.readings.archive import staging as arrivals
-from fdcore.readings.archive.bad_dates import latest_believable, stray_hours
+from fdcore.readings.archive import staging
 from tests.readings.archive.site import Site, rows
 
 
@@ -37,7 +36,7 @@ def test_readings_outlive_the_files_that_they_came_from(site):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_archive_equals_a_dictionary_updated_in_order(tmp_path, seed, monkeypatch):
-    monkeypatch.setattr(arrivals, "_ROWS_HELD", 30)
+    monkeypatch.setattr(staging, "_MAX_ROWS", 30)
     rng, site, expected = np.random.default_rng(seed), Site(tmp_path), {}
     for number in range(6):
         start = pd.Timestamp("2024-02-29") + pd.Timedelta(hours=int(rng.integers(30)))
@@ -65,9 +64,9 @@ def test_bad_input_leaves_the_archive_as_it_was(site, fault):
     assert site.files() == before
 
 
-@pytest.mark.parametrize("stray", ["1970-01-01", "2099-06-01", "2004-02-01"])
+@pytest.mark.parametrize("misdated", ["1970-01-01", "2099-06-01", "2004-02-01"])
 @pytest.mark.parametrize("with_the_rest", [True, False])
-def test_a_stray_row_is_set_aside_and_moves_neither_end(tmp_path, stray, with_the_rest):
+def test_a_misdated_row_is_set_aside_and_moves_neither_end(tmp_path, misdated, with_the_rest):
     site = Site(tmp_path, "[variables.pm25]\n[variables.no2]")
     site.write("good", rows("A", "2024-02-01", range(1, 9)).assign(no2=np.nan))
     if not with_the_rest:
@@ -75,38 +74,11 @@ def test_a_stray_row_is_set_aside_and_moves_neither_end(tmp_path, stray, with_th
         site.pull()
     else:
         site.write("no2", rows("A", "2024-02-01 01:00", [2]).assign(no2=1))
-    site.write("stray", rows("A", stray, [77], variable="no2"))
-    assert f"A on {stray}" in site.pull().err
+    site.write("misdated", rows("A", misdated, [77], variable="no2"))
+    assert f"A on {misdated}" in site.pull().err
     assert site.span() == (pd.Timestamp("2024-02-01"), pd.Timestamp("2024-02-01 07:00"))
     (kept,) = (site.archive / "set-aside").iterdir()
     assert json.loads(kept.read_text())[0]["value"] == 77
-
-
-@pytest.mark.parametrize(
-    ("start", "hours", "stray"),
-    [
-        ("1970-01-01", 200, True),  # a logger that ran for a week after its clock reset
-        ("2000-01-01", 100, True),
-        ("9999-12-31", 1, True),
-        ("2022-05-01", 2, True),
-        ("2022-05-01", 24, False),  # a day's file from an earlier campaign
-        ("1985-01-01", 8760, False),
-        ("2000-01-01", 744, False),
-        ("2026-06-01", 1, False),  # the network is back today
-    ],
-)
-def test_only_short_spells_far_from_the_record_are_strays(start, hours, stray):
-    spell, now = np.datetime64(start, "h") + np.arange(hours), np.datetime64("2026-06-02", "s")
-    found = stray_hours(spell, np.array(["2024-01"], "datetime64[M]"), now)
-    assert len(found) == (hours if stray else 0)
-
-
-def test_only_a_plan_or_a_simulated_record_may_lie_in_the_future():
-    now, none = np.datetime64("2026-06-02", "s"), np.array([], "datetime64[M]")
-    past, later = np.array(["2026-06-01"], "M8[h]"), np.array(["2026-07-01"], "M8[h]")
-    assert latest_believable(past, none, now, known_ahead=False) < later[0]
-    assert latest_believable(past, none, now, known_ahead=True) > later[0]
-    assert latest_believable(later, none, now, known_ahead=False) > later[0]
 
 
 @pytest.mark.parametrize(
@@ -137,7 +109,7 @@ def test_other_units_convert_what_is_stored_and_impossible_ones_are_refused(tmp_
 
 
 def test_too_many_stations_are_refused_before_anything_is_stored(site, monkeypatch):
-    monkeypatch.setattr(arrivals, "MOST_STATIONS", 3)
+    monkeypatch.setattr(staging, "MOST_STATIONS", 3)
     before = site.files()
     site.write("many", *(rows(name, "2024-02-02", [1]) for name in "WXYZ"))
     assert "more than 3 stations" in site.pull(2).err

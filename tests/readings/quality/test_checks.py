@@ -4,9 +4,9 @@ import pytest
 
 from benchmarks.networks import BENCHMARKS
 from benchmarks.quality import fireworks, flags_of, network_of
-from fdcore.readings.quality import checks as judge
+from fdcore.readings.quality import checks
 from fdcore.readings.quality.flags import BAD, GOOD, MISSING, SUSPECT
-from fdcore.readings.quality.recent_range import usual_range
+from fdcore.readings.quality.recent_range import weekly_quantiles
 from fdcore.settings import Network
 from tests.readings.archive.site import Site, rows
 from tests.synthetic import as_readings, city
@@ -38,9 +38,9 @@ def _faulty(seed):
     return values
 
 
-def test_the_usual_range_is_numpys_quantile_of_the_week_before():
+def test_the_weekly_quantiles_are_numpys_of_the_week_before():
     blocks = city(days=12, stations=2, gaps=0.3)["pm25"].to_numpy().reshape(12, 24, 2)
-    low, high = usual_range(blocks)
+    low, high = weekly_quantiles(blocks, (0.02, 0.98))
     expected = np.nanquantile(blocks[3:10].reshape(-1, 2), [0.02, 0.98], axis=0, method="nearest")
     np.testing.assert_allclose([low[10, 0], high[10, 0]], expected, rtol=1e-6)
     assert np.isnan(low[:2]).all()
@@ -57,7 +57,7 @@ def test_a_lone_spike_is_bad_and_its_neighbours_in_time_and_space_are_not(air):
     assert flags[AT, 2] == BAD
 
 
-def test_the_same_leap_at_two_stations_is_an_episode(air):
+def test_the_same_jump_at_two_stations_is_an_episode(air):
     air[AT, 1:3] = 2500, 900
     assert _flags(air)[AT].tolist() == [GOOD] * 6
 
@@ -118,15 +118,15 @@ def test_a_station_that_leaves_its_neighbours_is_suspect(air, gain):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_flags_rest_neither_on_later_readings_nor_on_where_the_array_starts(seed, monkeypatch):
+def test_flags_depend_neither_on_later_readings_nor_on_where_the_array_starts(seed, monkeypatch):
     series, network = as_readings(_faulty(seed))["pm25"], network_of(BENCHMARKS["beijing"])
-    whole, needed = flags_of(series, network), judge.steps_needed(network)
+    whole, needed = flags_of(series, network), checks.qc_lookback(network)
     assert {GOOD, SUSPECT, BAD} < set(whole.ravel())
     for cut in np.random.default_rng(seed).integers(1, 1200, 6):
         opened = [0, 1, 2, 4, 5, 6, 7, 8]
         np.testing.assert_equal(flags_of(series[:cut, opened], network), whole[:cut, opened])
         np.testing.assert_equal(flags_of(series[cut:], network)[needed:], whole[cut + needed :])
-    monkeypatch.setattr(judge, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(checks, "_CHUNK_CELLS", 1)
     np.testing.assert_equal(flags_of(series, network), whole)
 
 

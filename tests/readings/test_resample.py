@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from fdcore.readings.quality.flags import BAD, GOOD
+from fdcore.readings.resample import Axis
 from tests.readings.archive.site import Site, rows
 
 WIND = '[variables.pm25]\n[variables.wind]\nrole = "covariate"\nunits = "°"'
@@ -14,6 +15,12 @@ def _exported(tmp_path, *tables, **settings):
     site.pull()
     table = site.export()
     return dict(zip(table["time"].str[:16], table["value"], strict=True))
+
+
+@pytest.mark.parametrize(("time", "end"), [("12:29", "11:30"), ("12:30", "12:30")])
+def test_a_time_is_snapped_to_the_last_step_that_has_ended(time, end):
+    axis = Axis(pd.Timedelta("1h"), pd.Timedelta("30min"), None)
+    assert axis.floor(pd.Timestamp(f"2024-05-01 {time}")) == pd.Timestamp(f"2024-05-01 {end}")
 
 
 def test_stamps_a_minute_early_belong_to_their_hour(tmp_path):
@@ -104,7 +111,7 @@ def test_directions_are_averaged_on_the_circle(tmp_path):
     assert site.load()["wind"].values[:, 0].tolist() == [5, 355, 135, -5, 360]
 
 
-def test_weather_from_outside_stands_in_and_is_exported_where_it_was_measured(tmp_path):
+def test_weather_from_outside_fills_the_gaps_and_is_exported_where_it_was_measured(tmp_path):
     site = Site(tmp_path, WIND)
     site.write(
         "a",
