@@ -43,17 +43,17 @@ def station_layers(run: Run) -> list[Layer]:
     """On ``station`` and ``time``, and some on one more dimension."""
     layers = []
     for name, forecast in run.forecasts.items():
-        forecast, readings = _bare(forecast), run.readings[name]
+        forecast, readings = _unlabelled(forecast), run.readings[name]
         quantiles = forecast["quantiles"]
         for suffix, statistic, values in (
             ("", "median", quantiles.isel(quantile=MEDIAN, drop=True)),
             ("_quantiles", "quantiles", quantiles),
             ("_models", "median of each model", forecast["models"]),
         ):
-            layers.append(_amount(run.network, readings, suffix, statistic, values))
-        layers += _chances(run, name, forecast)
+            layers.append(_value_layer(run.network, readings, suffix, statistic, values))
+        layers += _exceedance_layers(run, name, forecast)
     for index in run.indices:
-        layers += _index_layers(run, index, _bare(index.stations))
+        layers += _index_layers(run, index, _unlabelled(index.stations))
     return layers
 
 
@@ -62,34 +62,34 @@ def grid_layers(run: Run) -> list[Layer]:
     layers = []
     for name, grid in run.common_grids.items():
         layers += band_layers(run.network, run.readings[name], grid)
-        layers += _chances(run, name, _bare(grid))
+        layers += _exceedance_layers(run, name, _unlabelled(grid))
     for index in run.indices:
         if index.grid is not None:
-            layers += _index_layers(run, index, _bare(index.grid))
+            layers += _index_layers(run, index, _unlabelled(index.grid))
     return layers
 
 
 def band_layers(network: Network, readings: xr.DataArray, grid: xr.Dataset) -> list[Layer]:
     """The median and the ends of the 90 % band on a ``grid`` of the variable in ``readings``."""
-    grid = _bare(grid)
+    grid = _unlabelled(grid)
     return [
-        _amount(network, readings, "", "median", grid["median"]),
-        _amount(network, readings, "_p05", "5th percentile", grid["p05"]),
-        _amount(network, readings, "_p95", "95th percentile", grid["p95"]),
+        _value_layer(network, readings, "", "median", grid["median"]),
+        _value_layer(network, readings, "_p05", "5th percentile", grid["p05"]),
+        _value_layer(network, readings, "_p95", "95th percentile", grid["p95"]),
     ]
 
 
-def _bare(dataset: xr.Dataset) -> xr.Dataset:
+def _unlabelled(dataset: xr.Dataset) -> xr.Dataset:
     """With ``time`` as a dimension that has no labels, since the files give it their own."""
     dataset = dataset.reset_coords(drop=True).drop_vars(["time", "lead"], errors="ignore")
     return dataset.rename_dims(lead="time") if "lead" in dataset.dims else dataset
 
 
-def _described(values: xr.DataArray, **attrs: object) -> xr.DataArray:
+def _with_attrs(values: xr.DataArray, **attrs: object) -> xr.DataArray:
     return values.drop_attrs(deep=False).assign_attrs(_MODELLED | attrs)
 
 
-def _amount(
+def _value_layer(
     network: Network, readings: xr.DataArray, suffix: str, statistic: str, values: xr.DataArray
 ) -> Layer:
     # QGIS merges the variables that share a long name.
@@ -97,14 +97,14 @@ def _amount(
     for key in ("units",) if suffix else ("units", "standard_name"):
         if readings.attrs.get(key):
             attrs[key] = readings.attrs[key]
-    return Layer(f"{readings.name}{suffix}", _described(values, **attrs))
+    return Layer(f"{readings.name}{suffix}", _with_attrs(values, **attrs))
 
 
-def _chances(run: Run, name: str, forecast: xr.Dataset) -> Iterator[Layer]:
+def _exceedance_layers(run: Run, name: str, forecast: xr.Dataset) -> Iterator[Layer]:
     title = _title(run.network, run.readings[name])
     for threshold in run.network.target(name).thresholds:
         crossing = threshold_text(threshold, run.network.step, run.units(name))
-        chance = _described(
+        chance = _with_attrs(
             forecast["exceed"].sel(threshold=threshold.name, drop=True),
             long_name=f"{title}, probability of being {crossing} ({threshold.name})",
             units="1",
@@ -122,49 +122,49 @@ def _title(network: Network, readings: xr.DataArray) -> str:
 def _index_layers(run: Run, index: IndexForecast, graded: xr.Dataset) -> Iterator[Layer]:
     table, language = index.table, run.network.report.language
     name, title = table.name, f"{'Simulated ' * run.network.simulated}{table.title}"
-    about = {"comment": f"the worst of {', '.join(graded.attrs['pollutants'])}"}
-    about |= {"references": table.source} if table.source else {}
+    metadata = {"comment": f"the worst of {', '.join(graded.attrs['pollutants'])}"}
+    metadata |= {"references": table.source} if table.source else {}
     classes = [
         Swatch(number + 0.5, category.colour, category.label(language))
         for number, category in enumerate(table.categories, 1)
     ]
     if table.has_values:
-        value = _described(graded["value"], long_name=f"{title}, median", units="1", **about)
+        value = _with_attrs(graded["value"], long_name=f"{title}, median", units="1", **metadata)
         bands = zip(table.categories, classes, strict=True)
         yield Layer(name, value, [Swatch(c.upto or 0, s.colour, s.label) for c, s in bands])
     meanings = [category.name for category in table.categories]
-    category = _flags(graded["category"], meanings, long_name=f"{title}, category", **about)
+    category = _flags(graded["category"], meanings, long_name=f"{title}, category", **metadata)
     yield Layer(f"{name}_category", category, classes)
-    chance = _described(graded["chance"], long_name=f"{title}, probability of the category")
+    chance = _with_attrs(graded["chance"], long_name=f"{title}, probability of the category")
     yield Layer(f"{name}_chance", chance.assign_attrs(units="1"), is_chance=True)
-    deciders = [
+    swatches = [
         Swatch(number + 1.5, _POLLUTANT_COLOURS[number % len(_POLLUTANT_COLOURS)], run.label(each))
         for number, each in enumerate(index.pollutants)
     ]
-    decider = _flags(
+    pollutant = _flags(
         graded["pollutant"], index.pollutants, long_name=f"{title}, deciding pollutant"
     )
-    yield Layer(f"{name}_pollutant", decider, deciders)
+    yield Layer(f"{name}_pollutant", pollutant, swatches)
     if "chances" in graded:
         levels = (f"{name}_level", graded["level"].values.astype(np.int16))
         chances = graded["chances"].drop_vars("level").rename(level=levels[0])
         chances = chances.assign_coords({levels[0]: (*levels, {"long_name": f"{title}, level"})})
         long_name = f"{title}, probability of each category"
-        yield Layer(f"{name}_chances", _described(chances, long_name=long_name, units="1"))
+        yield Layer(f"{name}_chances", _with_attrs(chances, long_name=long_name, units="1"))
 
 
 def _flags(codes: xr.DataArray, meanings: Sequence[str], **attrs: str) -> xr.DataArray:
     """Codes from 1 as CF flags, with 0 where there is none."""
-    return _described(
+    return _with_attrs(
         codes.fillna(0).astype(np.int16),
         _FillValue=np.int16(0),
         flag_values=np.arange(1, len(meanings) + 1, dtype=np.int16),
-        flag_meanings=" ".join(_word(text, number) for number, text in enumerate(meanings, 1)),
+        flag_meanings=" ".join(_flag_meaning(text, n) for n, text in enumerate(meanings, 1)),
         **attrs,
     )
 
 
-def _word(text: str, number: int) -> str:
+def _flag_meaning(text: str, number: int) -> str:
     """CF allows a flag's meaning only ASCII letters, digits and a few signs."""
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return "_".join(re.findall(r"\w+", letters)) or f"category_{number}"

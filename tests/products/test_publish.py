@@ -74,7 +74,7 @@ def test_a_full_disk_or_a_total_failure_leaves_latest_alone(run, tmp_path, monke
     assert read_record(tmp_path / "latest") == before
 
 
-def test_the_record_is_strict_json_and_tells_what_each_station_rests_on(run, tmp_path, no_report):
+def test_the_record_is_strict_json_and_gives_each_stations_basis(run, tmp_path, no_report):
     read = {
         "rows": np.int64(3),
         "share": np.float32("nan"),

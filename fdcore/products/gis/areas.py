@@ -11,7 +11,7 @@ from fdcore.outlook.exceedances import LIKELY
 from fdcore.outlook.result import Run
 from fdcore.spatial.grid import cell_side
 
-from .rasters import north_up, placement
+from .rasters import geotransform, north_up
 from .styles import hatched_style
 
 _FIELDS = {
@@ -28,14 +28,15 @@ def likely_areas(run: Run) -> gpd.GeoDataFrame:
     """A row per variable, threshold and time that has one. It is made of the grid's whole cells."""
     rows = []
     for name, grid in run.common_grids.items():
-        place, cell = placement(grid["exceed"]), (cell_side(grid) / 1000) ** 2
-        for threshold, chances in zip(
-            grid["threshold"].values, north_up(grid["exceed"]), strict=True
-        ):
+        transform, cell_area = geotransform(grid["exceed"]), (cell_side(grid) / 1000) ** 2
+        exceed = north_up(grid["exceed"])
+        for threshold, chances in zip(grid["threshold"].values, exceed, strict=True):
             for lead, chance in enumerate(chances, 1):
                 if (likely := chance >= LIKELY).any():
-                    figures = float(chance[likely].max()), likely.sum() * cell
-                    rows.append((name, str(threshold), lead, *figures, _outline(likely, place)))
+                    figures = float(chance[likely].max()), likely.sum() * cell_area
+                    rows.append(
+                        (name, str(threshold), lead, *figures, _polygonise(likely, transform))
+                    )
     table = pd.DataFrame(rows, columns=list(_FIELDS)).astype(_FIELDS)
     times = run.times.tz_localize("UTC")[table["lead"].to_numpy() - 1]
     table.insert(2, "time", times)
@@ -49,6 +50,6 @@ def area_styles(run: Run) -> dict[str, str]:
     return {"thresholds": hatched_style('''"variable" || ': ' || "threshold"''', kinds)}
 
 
-def _outline(cells: np.ndarray, place: Affine) -> shapely.MultiPolygon:
-    patches = shapes(cells.astype(np.uint8), mask=cells, transform=place)
+def _polygonise(cells: np.ndarray, transform: Affine) -> shapely.MultiPolygon:
+    patches = shapes(cells.astype(np.uint8), mask=cells, transform=transform)
     return shapely.MultiPolygon([shapely.geometry.shape(patch) for patch, _ in patches])

@@ -1,4 +1,4 @@
-"""The grid summed up for each polygon of the boundary."""
+"""Zonal statistics: the grid summed up for each polygon of the boundary."""
 
 import re
 from collections.abc import Sequence
@@ -31,45 +31,45 @@ def summarise_districts(
     A district's cells are those whose centre it holds, or else the one that it lies in.
     """
     grids, times = run.common_grids, run.times.tz_localize("UTC")
-    like = next(iter(grids.values()))
     # An edge that is straight in degrees bends on the map.
     shapes = boundary.geometry.set_crs(None, allow_override=True).segmentize(0.1).set_crs(4326)
-    cells, mapped = _cells_of(shapes.to_crs(run.crs).to_numpy(), like)
+    cells, mapped = _cells_of(shapes.to_crs(run.crs).to_numpy(), next(iter(grids.values())))
     known = np.any([grid["median"].notnull().any("time") for grid in grids.values()], axis=0)
-    whole: dict[str, Any] = {
+    overall: dict[str, Any] = {
         "district_id": np.arange(1, len(boundary) + 1),
         "district": _names(boundary, run.network.outputs.district_names),
         "issued": run.issued.tz_localize("UTC"),
-        "coverage": np.nan_to_num(mapped * _mean(cells, known[None].astype(float))[:, 0]),
+        "coverage": np.nan_to_num(mapped * _zonal_mean(cells, known[None].astype(float))[:, 0]),
     }
     timed: dict[str, np.ndarray] = {}
     for name, grid in grids.items():
-        mean, highest = _mean(cells, grid["median"].values), _highest(cells, grid["median"].values)
+        mean, highest = (
+            _zonal_mean(cells, grid["median"].values),
+            _zonal_max(cells, grid["median"].values),
+        )
         timed |= {f"{name}_mean": mean, f"{name}_max": highest}
         peak = np.fmax.reduce(mean, axis=1)
-        whole |= {
+        overall |= {
             f"{name}_mean": pd.DataFrame(mean).mean(axis=1).to_numpy(),
             f"{name}_peak": peak,
             f"{name}_peak_time": times[(mean == peak[:, None]).argmax(axis=1)].where(peak == peak),
             f"{name}_max": np.fmax.reduce(highest, axis=1),
         }
         for threshold, chance in zip(grid["threshold"].values, grid["exceed"].values, strict=True):
-            share = _mean(cells, np.where(np.isfinite(chance), chance >= LIKELY, np.nan))
+            share = _zonal_mean(cells, np.where(np.isfinite(chance), chance >= LIKELY, np.nan))
             timed[f"{name}_share_{threshold}"] = share
-            whole[f"{name}_share_{threshold}"] = np.fmax.reduce(share, axis=1)
+            overall[f"{name}_share_{threshold}"] = np.fmax.reduce(share, axis=1)
     by_time: dict[str, Any] = {name: values.ravel() for name, values in timed.items()}
     for index in run.indices:
         if index.grid is not None:
-            name, worst = (
-                f"{index.table.name}_category",
-                _highest(cells, index.grid["category"].values),
-            )
+            name = f"{index.table.name}_category"
+            worst = _zonal_max(cells, index.grid["category"].values)
             by_time[name] = pd.array(worst.ravel(), "Int16")
-            whole[name] = pd.array(np.fmax.reduce(worst, axis=1), "Int16")
+            overall[name] = pd.array(np.fmax.reduce(worst, axis=1), "Int16")
     lead = np.tile(np.arange(len(times)), len(boundary))
-    keys = {name: np.repeat(whole[name], len(times)) for name in ("district_id", "district")}
+    keys = {name: np.repeat(overall[name], len(times)) for name in ("district_id", "district")}
     keys |= {"time": times[lead], "start": times[lead] - run.network.step, "lead": lead + 1}
-    summary = gpd.GeoDataFrame(whole, geometry=boundary.geometry.to_numpy(), crs=boundary.crs)
+    summary = gpd.GeoDataFrame(overall, geometry=boundary.geometry.to_numpy(), crs=boundary.crs)
     return summary, pd.DataFrame(keys | by_time)
 
 
@@ -107,14 +107,14 @@ def _cells_of(shapes: Sequence[shapely.Geometry], grid: xr.Dataset) -> tuple[csr
     return csr_array((np.ones(len(flat)), flat, starts), (len(shapes), x.size * y.size)), mapped
 
 
-def _mean(cells: csr_array, values: np.ndarray) -> np.ndarray:
+def _zonal_mean(cells: csr_array, values: np.ndarray) -> np.ndarray:
     """From ``(time, y, x)`` to ``(district, time)``, over the cells that have values."""
     values = values.reshape(len(values), -1).T
     with np.errstate(invalid="ignore"):
         return (cells @ np.nan_to_num(values)) / (cells @ np.isfinite(values))
 
 
-def _highest(cells: csr_array, values: np.ndarray) -> np.ndarray:
+def _zonal_max(cells: csr_array, values: np.ndarray) -> np.ndarray:
     values = values.reshape(len(values), -1)
     members = np.split(cells.indices, cells.indptr[1:-1])
     return np.array([np.fmax.reduce(values[:, m], axis=1, initial=np.nan) for m in members], float)
@@ -127,12 +127,12 @@ def _names(boundary: gpd.GeoDataFrame, column: str | None) -> np.ndarray:
         raise InputError(f"[outputs] district_names: {unknown('column', column, fields.columns)}")
     texts = [n for n in fields if pd.api.types.infer_dtype(fields[n]) == "string"]
 
-    def merit(name: str) -> tuple[bool, bool, int]:
+    def rank(name: str) -> tuple[bool, bool, int]:
         count = fields[name].nunique()
         return count > len(fields) / 2, bool(re.search(_NAME_LIKE, folded(name))), count
 
     numbers = pd.Series(np.arange(1, len(fields) + 1), fields.index)
     if column is None and not texts:
         return numbers.astype(str).to_numpy(object)
-    names = fields[column or max(texts, key=merit)]
+    names = fields[column or max(texts, key=rank)]
     return names.astype(object).where(names.notna(), numbers).astype(str).to_numpy(object)

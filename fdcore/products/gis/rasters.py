@@ -55,7 +55,7 @@ def write_cog(
         "dtype": values.dtype,
         "nodata": attrs.get("_FillValue", np.nan),
         "crs": crs.to_wkt(),
-        "transform": placement(layer.values),
+        "transform": geotransform(layer.values),
         "compress": "deflate",
         "level": 1,
         "predictor": "yes",
@@ -80,7 +80,7 @@ def north_up(values: xr.DataArray) -> np.ndarray:
     return values.transpose(..., "y", "x").values[..., ::-1, :]
 
 
-def placement(values: xr.DataArray) -> Affine:
+def geotransform(values: xr.DataArray) -> Affine:
     """From the column and row of ``north_up`` to the map."""
     side = cell_side(values)
     west, north = values["x"].values[0] - side / 2, values["y"].values[-1] + side / 2

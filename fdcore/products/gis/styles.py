@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from fdcore.products.layers import Layer, Swatch
 from fdcore.text.formats import units_text
 
-_FAR = 1e30  # the outer classes are open, so that a saved project draws later runs too
+_UNBOUNDED = 1e30  # the outer classes are open, so that a saved project draws later runs too
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
     autoescape=True,
@@ -26,13 +26,15 @@ _TEMPLATES = jinja2.Environment(
 
 def raster_style(layer: Layer) -> str:
     """The first band, on a scale that suits them all."""
-    return _render("raster.qml", classes=_classes(legend(layer)))
+    return _TEMPLATES.get_template("raster.qml").render(classes=_classes(legend(layer)))
 
 
 def vector_style(field: str, swatches: Sequence[Swatch], shape: str, timed: bool) -> str:
     """A ``marker`` or a ``fill`` coloured by a field. ``timed`` rows have a start and a time."""
     classes = _classes(swatches)
-    return _render("vector.qml", field=field, classes=classes, shape=shape, timed=timed)
+    return _TEMPLATES.get_template("vector.qml").render(
+        field=field, classes=classes, shape=shape, timed=timed
+    )
 
 
 def hatched_style(field: str, values: Sequence[str]) -> str:
@@ -42,14 +44,14 @@ def hatched_style(field: str, values: Sequence[str]) -> str:
         (value, _rgba(to_hex(colormaps["Dark2"](n % 8))), patterns[n % len(patterns)])
         for n, value in enumerate(values)
     ]
-    return _render("hatched.qml", field=field, kinds=kinds)
+    return _TEMPLATES.get_template("hatched.qml").render(field=field, kinds=kinds)
 
 
 def legend(layer: Layer) -> Sequence[Swatch]:
     if layer.swatches:
         return layer.swatches
     if layer.is_chance:
-        return _steps((10, 30, 50, 70, 90), "RdPu", "%", scale=0.01)
+        return _graduated((10, 30, 50, 70, 90), "RdPu", "%", scale=0.01)
     return legend_of_amounts(layer.values.values, layer.values.attrs.get("units"))
 
 
@@ -59,30 +61,21 @@ def legend_of_amounts(values: np.ndarray, units: str | None) -> Sequence[Swatch]
     if math.isclose(low, high, rel_tol=1e-5, abs_tol=1e-12):
         low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
     ticks = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4).tick_values(low, high)
-    return _steps(tuple(np.round(ticks[1:-1], 12) + 0.0), "viridis_r", units_text(units))
+    return _graduated(tuple(np.round(ticks[1:-1], 12) + 0.0), "viridis_r", units_text(units))
 
 
-def _colours(name: str, count: int) -> list[str]:
-    return [to_hex(colour) for colour in colormaps[name](np.linspace(0.03, 0.97, count))]
-
-
-def _steps(edges: Sequence[float], colours: str, units: str, scale: float = 1) -> list[Swatch]:
+def _graduated(edges: Sequence[float], colormap: str, units: str, scale: float = 1) -> list[Swatch]:
     texts = [f"{edge:.10g}" for edge in edges]
-    labels = [
-        f"≤ {texts[0]}",
-        *map(" – ".join, pairwise(texts)),
-        f"> {texts[-1]}",
-    ]
+    labels = [f"≤ {texts[0]}", *map(" – ".join, pairwise(texts)), f"> {texts[-1]}"]
+    colours = colormaps[colormap](np.linspace(0.03, 0.97, len(labels)))
     return [
-        Swatch(top * scale, colour, f"{label} {units}".strip())
-        for top, colour, label in zip(
-            [*edges, _FAR], _colours(colours, len(labels)), labels, strict=True
-        )
+        Swatch(top * scale, to_hex(colour), f"{label} {units}".strip())
+        for top, colour, label in zip([*edges, _UNBOUNDED], colours, labels, strict=True)
     ]
 
 
 def _classes(swatches: Sequence[Swatch]) -> list[dict[str, Any]]:
-    edges = [-_FAR, *(float(swatch.top) for swatch in swatches[:-1]), _FAR]
+    edges = [-_UNBOUNDED, *(float(swatch.top) for swatch in swatches[:-1]), _UNBOUNDED]
     return [
         {"low": low, "high": high, "hex": s.colour, "rgba": _rgba(s.colour), "label": s.label}
         for low, high, s in zip(edges, edges[1:], swatches, strict=False)
@@ -91,7 +84,3 @@ def _classes(swatches: Sequence[Swatch]) -> list[dict[str, Any]]:
 
 def _rgba(colour: str) -> str:
     return ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
-
-
-def _render(template: str, **shown: Any) -> str:
-    return _TEMPLATES.get_template(template).render(shown)

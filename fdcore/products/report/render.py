@@ -56,10 +56,10 @@ def _environment(fmt: Formatter) -> jinja2.Environment:
     templates.filters |= {name: getattr(fmt, name) for name in (*methods, "name", "station")}
     templates.filters |= {
         "note": lambda note: note.worded(fmt) if isinstance(note, Note) else note,
-        "stamp": lambda time: int(time.timestamp()),
+        "epoch": lambda time: int(time.timestamp()),
         # Given a later time too, it tells of a change of the clocks.
         "zone": lambda *times: " → ".join(dict.fromkeys(zone_text(t, fmt.zone) for t in times)),
-        "gloss": lambda model: translated(model, fmt.language, "models"),
-        "within": lambda units: f", {units}" if units else "",
+        "description": lambda model: translated(model, fmt.language, "models"),
+        "unit_suffix": lambda units: f", {units}" if units else "",
     }
     return templates

@@ -117,7 +117,7 @@ def test_without_scripts_or_a_screen_every_map_and_station_shows(opened, report,
 def test_the_index_is_a_link_away_in_its_official_colours(opened, report, run):
     (index,) = run.indices
     tab = opened(report)
-    tab.locator(".answer a").click()
+    tab.locator(".headline a").click()
     marker = tab.locator(".map:visible circle", has_text=NAMES[0])
     for lead in (0, 5):
         tab.get_by_role("slider").fill(str(lead))

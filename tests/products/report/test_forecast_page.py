@@ -22,9 +22,14 @@ def test_station_names_stay_text_in_any_script(report):
 
 
 def test_the_six_parts_come_in_order_and_the_models_are_folded(report):
-    marks = ["likely to be above 20", "Alert at", "The map", "Each station"]
-    marks += ["No reading since Sat 20 Jan 20:00", "Can I trust it?", "Data health", "The models"]
-    places = [report.text.index(mark) for mark in marks]
+    headings = ["likely to be above 20", "Alert at", "The map", "Each station"]
+    headings += [
+        "No reading since Sat 20 Jan 20:00",
+        "Can I trust it?",
+        "Data health",
+        "The models",
+    ]
+    places = [report.text.index(heading) for heading in headings]
     assert places == sorted(places) and {"class": "fold"} in report.all("details")
     assert "Europe/Madrid, UTC+01:00" in report.text and "imulated" not in report.text
 
@@ -65,14 +70,16 @@ def test_one_constant_station_with_one_lead_and_no_threshold_has_a_whole_page(tm
     assert "The highest reading there in the last 30 hours was 3 µg/m³." in bare.text
 
 
-def test_published_forecasts_replace_the_held_out_test_once_there_are_enough(run, report, tmp_path):
+def test_published_forecasts_replace_the_calibration_scores_once_there_are_enough(
+    run, report, tmp_path
+):
     by_lead = {"count": np.ones(6), "mae": np.ones(6), "persistence_mae": np.full(6, 0.8)}
     live = {"since": pd.Timestamp("2024-01-19"), "forecasts": 40, "mae": 1.0, "skill": -0.25}
     live |= {"coverage": 0.7, "by_lead": by_lead | {"coverage": np.full(6, 0.7)}}
     text = report_of(dataclasses.replace(run, skill={"pm25": live}), tmp_path).text
-    assert "The 40 forecasts published since Fri 19 Jan 01:00" in text and "held out" not in text
+    assert "The 40 forecasts published since Fri 19 Jan 01:00" in text and "calibration" not in text
     assert "25 % more error than" in text and "70 % of readings" in text and "too narrow" in text
-    assert "held out from the models" in report.text
+    assert "Scores on the calibration period" in report.text and "held" not in report.text
 
 
 def test_a_figure_that_fails_costs_only_itself(run, report, tmp_path, monkeypatch):

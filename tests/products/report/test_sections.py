@@ -39,7 +39,7 @@ def test_the_map_is_north_up_with_one_colour_scale_for_all_times(run):
     frames = [pixels(image) for image in forecast.images]
     middle = frames[0].shape[1] // 2
     assert (forecast.scale.ticks[0], forecast.scale.ticks[-1]) == (0, 600)
-    assert forecast.scale.marks == [(pytest.approx(20 / 600), "high")]
+    assert forecast.scale.thresholds == [(pytest.approx(20 / 600), "high")]
     assert [frame[0, middle] for frame in frames] == [8, 16, 24, 32, 40, 47]
     assert all(frame[-1, middle] == 0 for frame in frames)
     markers = {marker.name: marker for marker in maps.base.markers}
@@ -87,12 +87,12 @@ def test_health_shows_each_gap_and_flag_where_it_was(run):
     values[7, 1], flags[7, 1], flags[300, 3] = np.nan, 4, 3
     readings = as_readings(values).assign(pm25_flag=(("time", "station"), flags))
     found = health(dataclasses.replace(run, readings=readings), "pm25", FMT)
-    (carpet,) = found.carpets
-    assert carpet.names == ["S2", "S1", "S3", "S0"] and carpet.notes[:2] == ["75 %", "99.7 %"]
+    (heatmap,) = found.heatmaps
+    assert heatmap.names == ["S2", "S1", "S3", "S0"] and heatmap.notes[:2] == ["75 %", "99.7 %"]
     assert (found.suspect, found.bad, found.usable) == (1, 1, 1 - 85 / values.size)
     expected = np.full((4, 14 * 24), "good", dtype=object)
     expected[0, 100:184], expected[1, 7], expected[2, 300] = "missing", "bad", "suspect"
-    assert (np.array(list(COLOURS))[pixels(carpet.image)[::8]] == expected).all()
+    assert (np.array(list(COLOURS))[pixels(heatmap.image)[::8]] == expected).all()
 
 
 def test_a_sun_logger_that_rests_at_night_is_healthy(run):
@@ -122,10 +122,10 @@ def test_a_blank_night_is_not_drawn_as_a_filled_gap(sunshine):
     assert list(fans.past_times[np.isfinite(fans.past[0, 1])]) == [pd.Timestamp("2024-01-30 12:00")]
 
 
-def test_sunshine_is_set_against_the_usual_day_and_not_the_last_reading(sunshine, tmp_path):
+def test_sunshine_is_set_against_climatology_and_not_the_last_reading(sunshine, tmp_path):
     errors = sunshine.forecasters["ghi"].blend.skill()["mae"].mean("lead").to_series()
     gain = 1 - errors["blend"] / errors["climatology"]
-    assert skill(sunshine, "ghi", FMT).rival == ("climatology", pytest.approx(gain))
+    assert skill(sunshine, "ghi", FMT).best_baseline == ("climatology", pytest.approx(gain))
     text = report_of(sunshine, tmp_path).text
     assert "error than climatology (what is usual)" in text and "than repeating" not in text
     assert "Times are in UTC." in text
@@ -144,9 +144,15 @@ def test_the_index_names_its_worst_station_time_pollutant_and_chance(run):
     )
     forecast = IndexForecast(shipped_index("ica"), ["o3", "pm25"], stations, None)
     index = index_of(run, forecast, None, Formatter("es", "UTC"))
-    worst = {"name": "007", "time": run.times[4], "category": 2, "value": 120, "pollutant": "PM2.5"}
+    worst = {
+        "station": "007",
+        "time": run.times[4],
+        "category": 2,
+        "value": 120,
+        "pollutant": "PM2.5",
+    }
     assert index.stations[0] == worst | {"chance": pytest.approx(0.7)} and len(index.stations) == 3
-    assert pixels(index.carpets[0].image)[0].tolist() == [0, 0, 0, 0, 2, 0]
+    assert pixels(index.heatmaps[0].image)[0].tolist() == [0, 0, 0, 0, 2, 0]
     assert index.categories.names[0] == "Buena" and index.atlas.first == 4
 
 

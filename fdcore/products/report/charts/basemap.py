@@ -70,30 +70,30 @@ class _Frame:
         return (self.middle + (points - self.centre) * [self.scale, -self.scale]).round(1)
 
 
-def basemap(run: Run, grid: xr.Dataset | None, stations: np.ndarray, areas: Any) -> Basemap:
+def basemap(run: Run, grid: xr.Dataset | None, stations: np.ndarray, polygons: Any) -> Basemap:
     """``stations`` all have a place, and the earlier ones have first claim to a label.
 
-    ``areas`` are the boundary's polygons, if there is one.
+    ``polygons`` are the boundary's polygons, if there is one.
     """
     lat, lon = (run.readings[name].to_numpy()[stations] for name in ("lat", "lon"))
     middle = centre_of(points_of(lat, lon))
-    around_them = {"proj": "aeqd", "lat_0": middle[0], "lon_0": middle[1], "datum": "WGS84"}
-    crs = pyproj.CRS(around_them if grid is None else grid.attrs["crs"])
+    local_crs = {"proj": "aeqd", "lat_0": middle[0], "lon_0": middle[1], "datum": "WGS84"}
+    crs = pyproj.CRS(local_crs if grid is None else grid.attrs["crs"])
     project = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
 
-    def metres_of(degrees: np.ndarray) -> np.ndarray:
+    def to_metres(degrees: np.ndarray) -> np.ndarray:
         return np.column_stack(project.transform(*degrees.T.tolist()))
 
-    places = metres_of(np.column_stack([lon, lat]))
+    places = to_metres(np.column_stack([lon, lat]))
     corners = np.empty((0, 2)) if grid is None else _corners(grid)
     # Room for the stations' names where no cells surround them, and for the graticule's.
-    margin = 48 if grid is None else 14 if areas is None else 6
+    margin = 48 if grid is None else 14 if polygons is None else 6
     frame = _Frame.around(np.vstack([places, corners]), margin)
 
-    def drawn(degrees: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(frame(metres_of(degrees)), posinf=1e6, neginf=-1e6)
+    def to_drawing(degrees: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(frame(to_metres(degrees)), posinf=1e6, neginf=-1e6)
 
-    boundary = "" if areas is None else _path(shapely.transform(areas, drawn))
+    boundary = "" if polygons is None else _path(shapely.transform(polygons, to_drawing))
     east, north = frame.centre.tolist()
     centre = project.transform(east, north, direction="INVERSE")
     radius = float(np.clip(28 / math.sqrt(len(stations)), 2.2, 8 if grid is None else 4.5).round(1))
@@ -104,7 +104,7 @@ def basemap(run: Run, grid: xr.Dataset | None, stations: np.ndarray, areas: Any)
         height=frame.height,
         raster=None if grid is None else tuple(frame(corners).ravel().tolist()),
         boundary=boundary,
-        graticule=[] if boundary else _graticule(centre, frame, drawn),
+        graticule=[] if boundary else _graticule(centre, frame, to_drawing),
         markers=_markers(stations.tolist(), names, frame(places), radius),
         radius=radius,
         bar_length=round(metres * frame.scale, 1),
@@ -119,9 +119,9 @@ def _corners(grid: xr.Dataset) -> np.ndarray:
     return np.array([[x[0] - half, y[-1] + half], [x[-1] + half, y[0] - half]])
 
 
-def _path(areas: np.ndarray) -> str:
+def _path(polygons: np.ndarray) -> str:
     """The outlines, without the detail that is too small to see."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.simplify(areas, 0.3)))
+    rings = shapely.get_rings(shapely.get_parts(shapely.simplify(polygons, 0.3)))
     outlines = (shapely.get_coordinates(ring) for ring in rings[shapely.length(rings) > 2])
     return "".join(_line(ring) + "Z" for ring in outlines)
 
@@ -131,7 +131,7 @@ def _line(points: np.ndarray) -> str:
 
 
 def _graticule(
-    centre: tuple[float, float], frame: _Frame, drawn: Callable[[np.ndarray], np.ndarray]
+    centre: tuple[float, float], frame: _Frame, to_drawing: Callable[[np.ndarray], np.ndarray]
 ) -> list[tuple[str, Label, str]]:
     """A few meridians and parallels, which say where on Earth a map without outlines is."""
     across = WIDTH / frame.scale / _METRES_PER_DEGREE
@@ -140,12 +140,12 @@ def _graticule(
     widths = across / max(math.cos(math.radians(centre[1])), 0.2), across
     inside, lines = shapely.box(0, 0, WIDTH, frame.height - _FOOT), []
     for axis, (letters, width) in enumerate(zip(("EW", "NS"), widths, strict=True)):
-        apart = _round_down(width / 2.5)
-        for degrees in apart * (round(centre[axis] / apart) + np.arange(-4, 5)):
+        spacing = _round_down(width / 2.5)
+        for degrees in spacing * (round(centre[axis] / spacing) + np.arange(-4, 5)):
             line = np.full((21, 2), degrees)
             line[:, 1 - axis] = centre[1 - axis] + widths[1 - axis] * np.linspace(-1, 1, 21)
             line[:, 1] = line[:, 1].clip(-89.9, 89.9)
-            points = shapely.get_coordinates(shapely.LineString(drawn(line)) & inside).round(1)
+            points = shapely.get_coordinates(shapely.LineString(to_drawing(line)) & inside).round(1)
             if len(points) > 1:
                 x, y = points[points[:, 1 - axis].argmin()].tolist()
                 degrees = round((degrees + 180) % 360 - 180, 8)
@@ -162,12 +162,12 @@ def _markers(
     taken = list(shapely.box(*(places - radius).T, *(places + radius).T))
     markers = []
     for station, name, (x, y) in zip(stations, names, places.tolist(), strict=True):
-        label = _free_spot(name, x, y, radius + 2, taken) if len(names) <= _MOST_LABELS else None
+        label = _place_label(name, x, y, radius + 2, taken) if len(names) <= _MOST_LABELS else None
         markers.append(Marker(station, name, x, y, label))
     return markers
 
 
-def _free_spot(
+def _place_label(
     name: str, x: float, y: float, gap: float, taken: list[shapely.Polygon]
 ) -> Label | None:
     """The first side of a marker where its name covers nothing. That spot joins ``taken``."""
@@ -179,12 +179,8 @@ def _free_spot(
         ("middle", x, x - width / 2, y + gap),
     ]:
         box = shapely.box(left, top, left + width, top + _LINE)
-        if (
-            left > 0
-            and left + width < WIDTH
-            and top > 0
-            and not shapely.intersects(box, taken).any()
-        ):
+        inside = left > 0 and left + width < WIDTH and top > 0
+        if inside and not shapely.intersects(box, taken).any():
             taken.append(box)
             return round(at, 1), round(top + _LINE - 2.5, 1), anchor
     return None

@@ -1,8 +1,10 @@
-"""From values to colours, and from colours to small pictures."""
+"""Palettes, colour scales, and indexed PNG images."""
 
+import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Self
 
 import numpy as np
@@ -10,8 +12,11 @@ from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from .figures import data_address
-
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+INK, BLUE, ORANGE, VERMILION, GREY = "#1c2733", "#0072b2", "#e69f00", "#c04a00", "#5b6875"
+# Paul Tol's muted palette, likewise, with its two palest darkened to show as thin lines.
+MUTED = ("#c9a227", "#5fb4dd", "#117733", "#cc6677", "#332288", "#44aa99", "#aa4499", "#999933")
+_FIXED = {"persistence": "#8793a0", "blend": INK}
 SHADES = 48
 
 
@@ -21,22 +26,21 @@ class Ramp:
 
     palette: list[str]
     ticks: list[float]  # evenly along the palette, from end to end
-    marks: Sequence[tuple[float, str]] = ()  # thresholds, from 0 at one end to 1 at the other
+    thresholds: Sequence[tuple[float, str]] = ()  # from 0 at one end to 1 at the other
 
     @classmethod
-    def between(cls, low: float, high: float, colours: str) -> Self:
+    def between(cls, low: float, high: float, colormap: str) -> Self:
         # Long numbers leave room for fewer ticks.
         locator = MaxNLocator(6 if 0.01 < abs(high) < 10_000 else 3, steps=[1, 2, 2.5, 5, 10])
         varies = high - low > 1e-5 * abs(high) + 1e-9
         ticks = np.round(locator.tick_values(low, high if varies else low + 1), 12) + 0.0
-        shades = colormaps[colours](np.linspace(0.08, 0.92, SHADES), bytes=True)[:, :3]
-        return cls([f"#{shade.tobytes().hex()}" for shade in shades], ticks.tolist())
+        return cls(palette_of(colormap), ticks.tolist())
 
     @classmethod
     def around_zero(cls, values: np.ndarray) -> Self:
         size = float(np.nan_to_num(np.abs(values)).max(initial=0)) or 1.0
         end = MaxNLocator(2, steps=[1, 2, 2.5, 3, 4, 5, 6, 8, 10]).tick_values(0, size)[-1]
-        return cls(cls.between(0, 1, "RdBu_r").palette, (end * np.linspace(-1, 1, 5)).tolist())
+        return cls(palette_of("RdBu_r"), (end * np.linspace(-1, 1, 5)).tolist())
 
     def share(self, values: np.ndarray | float) -> np.ndarray:
         return (np.asarray(values) - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
@@ -59,9 +63,23 @@ class Categories:
         return np.nan_to_num(values - 1, nan=len(self.palette)).astype(np.uint8)
 
 
+def model_colours(models: Iterable[str]) -> dict[str, str]:
+    muted = cycle(MUTED)
+    return {str(model): _FIXED.get(model) or next(muted) for model in models}
+
+
+def palette_of(colormap: str) -> list[str]:
+    shades = colormaps[colormap](np.linspace(0.08, 0.92, SHADES), bytes=True)[:, :3]
+    return [f"#{shade.tobytes().hex()}" for shade in shades]
+
+
 def as_png(shades: np.ndarray, palette: Sequence[str]) -> str:
-    """A pixel per cell, as a data address. The index past the palette's end is transparent."""
+    """A pixel per cell, as a data URL. The index past the palette's end is transparent."""
     image, png = Image.fromarray(np.ascontiguousarray(shades, dtype=np.uint8)), io.BytesIO()
     image.putpalette(bytes.fromhex("".join(colour[1:] for colour in [*palette, "#ffffff"])))
     image.save(png, format="png", transparency=len(palette))
-    return data_address("image/png", png.getvalue())
+    return data_url("image/png", png.getvalue())
+
+
+def data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

@@ -1,13 +1,12 @@
-"""The look that all charts share, and their way into the page."""
+"""The matplotlib style that all charts share, and their embedding as SVG."""
 
-import base64
 import io
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import cycle
 
 import matplotlib.style
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,13 +14,9 @@ from matplotlib.figure import Figure
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-INK, BLUE, ORANGE, VERMILION, GREY = "#1c2733", "#0072b2", "#e69f00", "#c04a00", "#5b6875"
-DASHED = (0, (4, 2))
-# Paul Tol's muted palette, likewise, with its two palest darkened to show as thin lines.
-MUTED = ("#c9a227", "#5fb4dd", "#117733", "#cc6677", "#332288", "#44aa99", "#aa4499", "#999933")
-_KEPT = {"persistence": "#8793a0", "blend": INK}
+from .colours import BLUE, GREY, INK, data_url  # noqa: F401
 
+DASHED = (0, (4, 2))
 _WIDTH, _RIGHT, _DIGIT = 288, 0.965, 5.1  # points, the share of them, and points
 
 _STYLE = {
@@ -47,16 +42,10 @@ _STYLE = {
 }
 
 
-def model_colours(models: Iterable[str]) -> dict[str, str]:
-    muted = cycle(MUTED)
-    return {str(model): _KEPT.get(model) or next(muted) for model in models}
-
-
 def label_of(values: xr.DataArray, variable: str, fmt: Formatter) -> tuple[str, str]:
     """A variable's name and its units, as they are printed."""
-    return fmt.name(values.attrs.get("long_name") or variable), units_text(
-        values.attrs.get("units")
-    )
+    label = fmt.name(values.attrs.get("long_name") or variable)
+    return label, units_text(values.attrs.get("units"))
 
 
 def with_units(label: str, units: str) -> str:
@@ -84,8 +73,15 @@ def _tick_text(value: float, fmt: Formatter) -> str:
     return fmt.figures(round(value, 12) + 0.0, ",.8g").replace("-", "−")
 
 
+def draw_readings(axes: Axes, x: np.ndarray, values: np.ndarray, width: float = 1.1) -> None:
+    axes.plot(x, values, color=INK, linewidth=width)
+    observed = np.pad(np.isfinite(values), 1)
+    isolated = observed[1:-1] & ~observed[:-2] & ~observed[2:]  # a line cannot show these
+    axes.plot(x[isolated], values[isolated], ".", color=INK, markersize=2.5)
+
+
 def as_image(axes: Axes) -> str:
-    """The chart as a data address. As an image it can neither run a script nor clash in ids."""
+    """The chart as a data URL. As an image it can neither run a script nor clash in ids."""
     # Margins from the count of digits: measuring them would draw everything twice.
     labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
     left = (8 + _DIGIT * max([3, *map(len, labels)])) / _WIDTH
@@ -94,8 +90,4 @@ def as_image(axes: Axes) -> str:
     figure = axes.get_figure(root=True)
     assert figure is not None
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    return data_address("image/svg+xml", svg.getvalue())
-
-
-def data_address(media_type: str, content: bytes) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    return data_url("image/svg+xml", svg.getvalue())

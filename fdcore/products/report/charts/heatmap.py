@@ -1,4 +1,4 @@
-"""A picture with a row per station and a column per time."""
+"""A heatmap with a row per station and a column per time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _MOST_LINES = 300
 
 
 @dataclass(frozen=True)
-class Carpet:
+class Heatmap:
     names: list[str]  # none if there are too many to read
     notes: list[str]  # after each row
     lines: int
@@ -22,22 +22,26 @@ class Carpet:
     fine: bool  # more columns than a phone has pixels: they must be smoothed, or some are lost
 
 
-def carpets(
+def heatmaps(
     shades: np.ndarray,
     palette: Sequence[str],
     names: Sequence[str],
     notes: Sequence[str],
     ticks: list[tuple[float, str]],
-) -> list[Carpet]:
+) -> list[Heatmap]:
     """Rows ``(station, column)``, worst first. Of many, the first by name and then all unnamed."""
     few = len(shades) if len(shades) <= MOST_NAMED else MOST_NAMED // 2
     fine = shades.shape[1] > MOST_COLUMNS / 3
     rows = shades[:few].repeat(8 if fine else 1, axis=0)  # so that smoothing keeps them apart
-    named = Carpet(list(names[:few]), list(notes[:few]), few, as_png(rows, palette), ticks, fine)
+    named = Heatmap(list(names[:few]), list(notes[:few]), few, as_png(rows, palette), ticks, fine)
     if few == len(shades):
         return [named]
     sample = shades[:: -(-len(shades) // _MOST_LINES)]
-    return [named, Carpet([], [], len(sample), as_png(sample, palette), ticks, fine)]
+    return [named, Heatmap([], [], len(sample), as_png(sample, palette), ticks, fine)]
+
+
+Carpet = Heatmap
+carpets = heatmaps
 
 
 def shares_by_column(cells: np.ndarray) -> np.ndarray:

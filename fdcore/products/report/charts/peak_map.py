@@ -1,6 +1,5 @@
 """A small map of a published run, for Prefect's UI."""
 
-import base64
 import io
 import warnings
 from pathlib import Path
@@ -14,9 +13,11 @@ from matplotlib.figure import Figure
 from fdcore.disk import NETCDF_LOCK
 from fdcore.text.formats import local_text, units_text
 
+from .colours import data_url
+
 
 def peak_map(folder: Path, name: str, zone: str) -> tuple[str, str] | None:
-    """The median at its peak, as a data address, and its caption. None without places."""
+    """The median at its peak, as a data URL, and its caption. None without places."""
     if not (folder / "stations.nc").exists():
         return None
     with NETCDF_LOCK, xr.open_dataset(folder / "stations.nc", engine="netcdf4") as file:
@@ -47,7 +48,7 @@ def peak_map(folder: Path, name: str, zone: str) -> tuple[str, str] | None:
         figure.savefig(png, format="png")
     time = local_text(pd.Timestamp(stations["time"].values), zone, year=True)
     caption = f"{stations.attrs['long_name']}, at its highest: {time}. The dots are stations."
-    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}", caption
+    return data_url("image/png", png.getvalue()), caption
 
 
 def _cells(path: Path, name: str, time: np.ndarray) -> tuple[xr.DataArray | None, str | None]:

@@ -11,18 +11,16 @@ from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
 from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.axes import Leads, Timeline
+from fdcore.products.report.charts.colours import BLUE, GREY, model_colours
 from fdcore.products.report.charts.figures import (
-    BLUE,
     DASHED,
-    GREY,
     as_image,
     chart,
+    draw_readings,
     label_of,
-    model_colours,
     with_units,
 )
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
-from fdcore.products.report.sections.fan import draw_readings
 from fdcore.series.rolling import mean_of_observed
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter
@@ -43,7 +41,7 @@ def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: 
     return next((section["error_chart"] for section in sections if section["models"]), None)
 
 
-def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
+def _section(name: str, result: xr.Dataset, network: Network, variables: int) -> dict[str, Any]:
     fmt, quantiles, observed = network.formatter(), result["quantiles"], result["observed"]
     label, units = label_of(observed, name, fmt)
     if not observed.count():
@@ -57,6 +55,7 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
     stations = stations[stations["count"] > 0].sort_values("crps", ascending=False)
     blend = quantiles.sel(model="blend").transpose(*observed.dims, "quantile")
     target, crossings = network.target(name), threshold_scores(result["exceed"], result["crossed"])
+    y_label = with_units(label, units)
     return {
         "label": label,
         "units": units,
@@ -74,13 +73,8 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
         ],
         "stations": stations.head(MOST_ROWS).to_dict("records"),
         "replays": [
-            (
-                s,
-                _replay(
-                    blend.sel(station=s), observed.sel(station=s), with_units(label, units), network
-                ),
-            )
-            for s in stations["station"].head(max(3, MOST_CHARTS // (2 * share)))
+            (s, _replay(blend.sel(station=s), observed.sel(station=s), y_label, network))
+            for s in stations["station"].head(max(3, MOST_CHARTS // (2 * variables)))
         ],
     }
 
@@ -119,13 +113,11 @@ def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network
     leads = slice(None, None, 1 + observed.sizes["lead"] // _MOST_POINTS)
     with chart(label, timeline.label, fmt) as axes:
         for origin in chosen:
-            fan, seen = (
-                values.sel(origin=origin).isel(lead=leads) for values in (quantiles, observed)
-            )
-            places = timeline(seen["time"])
+            fan, actual = (a.sel(origin=origin).isel(lead=leads) for a in (quantiles, observed))
+            x = timeline(actual["time"])
             low, median, high = fan.to_numpy()[:, [0, MEDIAN, -1]].T
-            axes.fill_between(places, low, high, color=BLUE, alpha=0.2, linewidth=0)
-            axes.plot(places, median, "-" if len(places) > 1 else ".", color=BLUE, linewidth=1.2)
-            draw_readings(axes, places, seen.to_numpy(), width=0.8)
+            axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0)
+            axes.plot(x, median, "-" if len(x) > 1 else ".", color=BLUE, linewidth=1.2)
+            draw_readings(axes, x, actual.to_numpy(), width=0.8)
         timeline.mark(axes)
         return as_image(axes)

@@ -1,6 +1,6 @@
 """``report.html``: a section for each variable and each index."""
 
-import dataclasses
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.result import Exceedance, Run
 from fdcore.outlook.summary import Peaks, leading_threshold, summarise
-from fdcore.products.report.charts.figures import model_colours
+from fdcore.products.report.charts.colours import model_colours
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
 from fdcore.products.report.sections.air_quality import Index, index_of
 from fdcore.products.report.sections.cycles import Cycle, cycles
@@ -27,7 +27,7 @@ MOST_MAP_TIMES = 96
 MOST_PICKER_VALUES = 1_000_000
 
 
-@dataclasses.dataclass
+@dataclass
 class Station:
     number: int
     name: str
@@ -41,7 +41,7 @@ class Station:
     chances: list[float]  # the highest of each threshold
 
 
-@dataclasses.dataclass
+@dataclass
 class Section:
     name: str
     label: str
@@ -53,13 +53,13 @@ class Section:
     lowest: bool
     placed: bool
     stations: list[Station]  # worst first
-    charts: list[str] = dataclasses.field(default_factory=list)  # of the first stations
+    charts: list[str] = field(default_factory=list)  # of the first stations
     picker: dict[str, Any] | None = None
-    models: dict[str, str] = dataclasses.field(default_factory=dict)  # the colour of each
+    models: dict[str, str] = field(default_factory=dict)  # the colour of each
     atlas: Atlas | None = None
     skill: Skill | None = None
     health: Health | None = None
-    cycles: list[Cycle] = dataclasses.field(default_factory=list)
+    cycles: list[Cycle] = field(default_factory=list)
     dynamics: Dynamics | None = None
 
 

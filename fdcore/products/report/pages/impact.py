@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.notes import Note
-from fdcore.products.report.charts.comparison import comparison
-from fdcore.products.report.charts.figures import GREY, as_image, label_of
+from fdcore.products.report.charts.axes import comparison
+from fdcore.products.report.charts.colours import GREY
+from fdcore.products.report.charts.figures import as_image, label_of
 from fdcore.products.report.render import write_page
 from fdcore.settings import Network
 from fdcore.text.formats import names_text
@@ -16,15 +17,14 @@ from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language
 
 _MOST_CHARTS = 12
+_CHANGES = ["change", "change_lower", "change_upper"]
 _DAY = pd.Timedelta(days=1)
 
 
 def verdict(name: str, result: xr.Dataset, language: Language = "en") -> list[str]:
-    """The answer in two sentences."""
+    """The network's change and the count of clear ones, a sentence each."""
     fmt = Formatter(language, "UTC")
-    change, lower, upper = (
-        float(result[f"network_change{end}"]) for end in ("", "_lower", "_upper")
-    )
+    change, lower, upper = (float(result[f"network_{key}"]) for key in _CHANGES)
     return [
         fmt(
             "{label} over the network was {size} % below the expected "
@@ -68,19 +68,18 @@ def _section(
     fmt = network.formatter()
     result = result.dropna("station", subset=["change"]).sortby("change")
     record = record.sel(station=result["station"])
-    table = result[["change", "change_lower", "change_upper"]].to_dataframe()
+    table = result[_CHANGES].to_dataframe()
     # The intervals are drawn on a line that holds them all, and zero.
-    ends = table[["change", "change_lower", "change_upper"]]
-    low, high = min(ends.min(axis=None), -1), max(ends.max(axis=None), 1)
+    low, high = min(table[_CHANGES].min(axis=None), -1), max(table[_CHANGES].max(axis=None), 1)
     largest = table["change"].abs().nlargest(_MOST_CHARTS).index
     return {
         "label": label_of(record, name, fmt)[0],
-        "verdict": verdict(name, result, fmt.language),
+        "summary": verdict(name, result, fmt.language),
         "covariates": names_text(result.attrs["covariates"], 12, fmt.language),
         "placebos": result.attrs["placebos"],
         "placebo_days": result.attrs["placebo_days"],
         "rows": table.reset_index().to_dict("records"),
-        "place": lambda change: round(100 * (change - low) / (high - low), 1),
+        "position": lambda change: round(100 * (change - low) / (high - low), 1),
         "chart": _chart(name, result, record, network),
         "stations": [
             (s, _chart(name, result.sel(station=[s]), record.sel(station=[s]), network))
@@ -98,12 +97,8 @@ def _chart(name: str, result: xr.Dataset, record: xr.DataArray, network: Network
     expected = result["expected"].where(result["observed"].notnull())
     series = [each.mean("station", keep_attrs=True) for each in (observed, expected)]
     if length > 7 * _DAY and network.step < _DAY:
-        series = [
-            each.resample(time="24h", origin=start, closed="right", label="right").mean(
-                keep_attrs=True
-            )
-            for each in series
-        ]
+        days = (s.resample(time="24h", origin=start, closed="right", label="right") for s in series)
+        series = [each.mean(keep_attrs=True) for each in days]
     with comparison(series[0], series[1], name, network) as (axes, timeline):
         axes.axvline(float(timeline(start)), color=GREY, linewidth=0.7, linestyle=":")
         return as_image(axes)

@@ -12,18 +12,16 @@ from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import NORMAL_SCORES
 from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.axes import Timeline
-from fdcore.products.report.charts.colours import Ramp
+from fdcore.products.report.charts.colours import ORANGE, VERMILION, Ramp, palette_of
 from fdcore.products.report.charts.figures import (
-    ORANGE,
-    VERMILION,
     as_image,
     chart,
+    draw_readings,
     label_of,
     with_units,
 )
-from fdcore.products.report.charts.heatmap import carpets, shares_by_column
+from fdcore.products.report.charts.heatmap import heatmaps, shares_by_column
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
-from fdcore.products.report.sections.fan import draw_readings
 from fdcore.series.arrays import values_of
 from fdcore.settings import Network
 
@@ -46,26 +44,25 @@ def write_filled_page(
             sections.append(_section(name, result, network, len(results)))
     times = next(iter(results.values())).indexes["time"]
     write_page(
-        "filled.html", path, network, sections=sections, times=times, method=method, notes=notes
+        "impute.html", path, network, sections=sections, times=times, method=method, notes=notes
     )
 
 
-def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dict[str, Any]:
+def _section(name: str, result: xr.Dataset, network: Network, variables: int) -> dict[str, Any]:
     fmt, times = network.formatter(), result.indexes["time"]
     label, units = label_of(result[name], name, fmt)
     filled = result[f"{name}_filled"].transpose("station", "time").to_numpy().astype(bool)
     empty, sd = np.isnan(values_of(result, name)).T, values_of(result, f"{name}_sd").T
-    table = pd.DataFrame([_longest(row) for row in filled], columns=["first", "steps"]).assign(
+    table = pd.DataFrame([_longest_run(row) for row in filled], columns=["first", "steps"]).assign(
         station=result["station"].to_numpy(),
         filled=filled.mean(axis=1),
         empty=empty.mean(axis=1),
-        sd=np.sum(sd, axis=1, where=filled)
-        / np.where(filled.any(axis=1), filled.sum(axis=1), np.nan),
+        sd=pd.DataFrame(sd).where(filled).mean(axis=1).to_numpy(),
     )
     table = table.assign(start=times[table["first"]], span=table["steps"] * network.step)
     table = table.sort_values("filled", ascending=False, kind="stable")
-    longest = table[table["steps"] > 0].nlargest(max(3, MOST_CHARTS // (2 * share)), "steps")
-    ramp = Ramp(Ramp.between(0, 1, "Oranges").palette, [0, 25, 50, 75, 100])
+    longest = table[table["steps"] > 0].nlargest(max(3, MOST_CHARTS // (2 * variables)), "steps")
+    ramp = Ramp(palette_of("Oranges"), [0, 25, 50, 75, 100])
     percent = np.where(shares_by_column(empty) > 0.5, np.nan, 100 * shares_by_column(filled))
     return {
         "label": label,
@@ -75,7 +72,7 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
         "size": filled.size,
         "stations": table.head(MOST_ROWS).to_dict("records"),
         "ramp": ramp,
-        "carpets": carpets(
+        "heatmaps": heatmaps(
             ramp.shades(percent[table.index]),
             ramp.palette,
             table["station"].tolist(),
@@ -89,10 +86,10 @@ def _section(name: str, result: xr.Dataset, network: Network, share: int) -> dic
     }
 
 
-def _longest(filled: np.ndarray) -> tuple[int, int]:
+def _longest_run(filled: np.ndarray) -> tuple[int, int]:
     """The first step and the length of the longest stretch.
 
-    >>> _longest(np.array([1, 0, 1, 1, 0], dtype=bool))
+    >>> _longest_run(np.array([1, 0, 1, 1, 0], dtype=bool))
     (2, 2)
     """
     starts, ends = np.flatnonzero(np.diff(np.pad(filled, 1))).reshape(-1, 2).T
@@ -109,9 +106,9 @@ def _chart(result: xr.Dataset, name: str, gap: dict[Any, Any], label: str, netwo
     steps = slice(max(gap["first"] - around, 0), gap["first"] + gap["steps"] + around, stride)
     shown = result.sel(station=gap["station"]).isel(time=steps)
     times, filled = shown.indexes["time"], shown[f"{name}_filled"].to_numpy().astype(bool)
-    values, reach = shown[name].to_numpy(), NORMAL_SCORES[-1] * shown[f"{name}_sd"].to_numpy()
+    values, half_width = shown[name].to_numpy(), NORMAL_SCORES[-1] * shown[f"{name}_sd"].to_numpy()
     joined = np.where(np.convolve(np.pad(filled, 1), [1, 1, 1], "valid") > 0, values, np.nan)
-    low, high = np.clip([joined - reach, joined + reach], target.lower, target.upper)
+    low, high = np.clip([joined - half_width, joined + half_width], target.lower, target.upper)
     timeline = Timeline(times[0] - network.step, times[-1], fmt)
     with chart(label, timeline.label, fmt) as axes:
         axes.fill_between(timeline(times), low, high, color=ORANGE, alpha=0.3, linewidth=0)

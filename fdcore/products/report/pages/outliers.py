@@ -14,18 +14,9 @@ from fdcore.curves.boxplot import Boxplot
 from fdcore.curves.detectors import DETECTORS, VOTES_NEEDED
 from fdcore.curves.sample import NARROWEST
 from fdcore.products.csv import outliers_csv  # noqa: F401
-from fdcore.products.report.charts.day_curves import clock_chart
-from fdcore.products.report.charts.figures import (
-    BLUE,
-    DASHED,
-    GREY,
-    INK,
-    ORANGE,
-    VERMILION,
-    as_image,
-    label_of,
-    with_units,
-)
+from fdcore.products.report.charts.axes import clock_chart
+from fdcore.products.report.charts.colours import BLUE, GREY, INK, ORANGE, VERMILION
+from fdcore.products.report.charts.figures import DASHED, as_image, label_of, with_units
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter

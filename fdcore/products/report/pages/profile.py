@@ -9,8 +9,9 @@ import xarray as xr
 
 from fdcore.products.netcdf.analyses import write_profile  # noqa: F401
 from fdcore.products.netcdf.notes import notes_of
-from fdcore.products.report.charts.day_curves import clock_chart
-from fdcore.products.report.charts.figures import BLUE, INK, ORANGE, as_image, label_of, with_units
+from fdcore.products.report.charts.axes import clock_chart
+from fdcore.products.report.charts.colours import BLUE, INK, ORANGE
+from fdcore.products.report.charts.figures import as_image, label_of, with_units
 from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter

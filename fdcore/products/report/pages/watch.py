@@ -8,8 +8,9 @@ import pandas as pd
 from fdcore.alerts.events import as_alert
 from fdcore.analyses.watch import Event, Watched
 from fdcore.notes import Note
-from fdcore.products.report.charts.comparison import comparison
-from fdcore.products.report.charts.figures import DASHED, VERMILION, as_image, label_of
+from fdcore.products.report.charts.axes import comparison
+from fdcore.products.report.charts.colours import VERMILION
+from fdcore.products.report.charts.figures import DASHED, as_image, label_of
 from fdcore.products.report.render import write_page
 from fdcore.settings import Network
 
@@ -28,16 +29,15 @@ def write_watch_page(
         key=lambda pair: (pair[0].end is None, pair[0].raised),
         reverse=True,
     )
+    margin = max(_MARGIN, 6 * network.step)
     rows: list[dict[str, Any]] = []
     for event, result in newest_first[:_MOST_ROWS]:
         label, units = label_of(result.observed, event.variable, network.formatter())
         row = as_alert(event, network) | {"chart": None, "label": label, "units": units}
         last = event.end or result.observed.indexes["time"][-1]
         if len(rows) < _MOST_CHARTS and last >= result.observed.indexes["time"][0]:
-            margin = max(_MARGIN, 6 * network.step)
-            row["chart"] = _chart(
-                result, event.station, event.start - margin, last + margin / 2, network
-            )
+            first, last = event.start - margin, last + margin / 2
+            row["chart"] = _chart(result, event.station, first, last, network)
         rows.append(row)
     now = max(result.observed.indexes["time"][-1] for result in results)
     week = now - max(_WEEK, 12 * network.step)
@@ -60,13 +60,13 @@ def _chart(
     with comparison(observed, expected, str(observed.name), network) as (axes, timeline):
         times = observed.indexes["time"]
         for event in result.events:
-            if event.station == station and _shows(event, times):
-                moments = [event.start - network.step, event.end or times[-1], event.raised]
-                begins, ends, raised = timeline(moments)
+            if event.station == station and _overlaps(event, times):
+                instants = [event.start - network.step, event.end or times[-1], event.raised]
+                begins, ends, raised = timeline(instants)
                 axes.axvspan(begins, ends, color=VERMILION, alpha=0.12, linewidth=0)
                 axes.axvline(raised, color=VERMILION, linewidth=0.9, linestyle=DASHED)
         return as_image(axes)
 
 
-def _shows(event: Event, times: pd.Index) -> bool:
+def _overlaps(event: Event, times: pd.Index) -> bool:
     return event.start <= times[-1] and (event.end is None or event.end >= times[0])

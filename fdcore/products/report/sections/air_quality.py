@@ -9,9 +9,8 @@ from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Timeline
 from fdcore.products.report.charts.basemap import basemap
-from fdcore.products.report.charts.colours import Categories, Ramp
-from fdcore.products.report.charts.figures import MUTED
-from fdcore.products.report.charts.heatmap import MOST_COLUMNS, Carpet, carpets
+from fdcore.products.report.charts.colours import MUTED, Categories, Ramp
+from fdcore.products.report.charts.heatmap import MOST_COLUMNS, Heatmap, heatmaps
 from fdcore.products.report.render import MOST_ROWS
 from fdcore.text.formatter import Formatter
 
@@ -26,24 +25,24 @@ class Index:
     label: str
     source: str | None
     categories: Categories
-    pollutants: str  # those that it rests on
+    pollutants: str  # those that it is computed from
     stations: list[dict[str, Any]]  # worst first
-    carpets: list[Carpet]
+    heatmaps: list[Heatmap]
     atlas: Atlas | None
 
 
-def index_of(run: Run, forecast: IndexForecast, areas: Any, fmt: Formatter) -> Index | None:
+def index_of(run: Run, forecast: IndexForecast, boundary: Any, fmt: Formatter) -> Index | None:
     """None if the index is not known at any station."""
-    table, found = forecast.table, forecast.stations.transpose("station", "lead", ...)
-    category, value, decider, chances = (
-        found[name].to_numpy() for name in ("category", "value", "pollutant", "chances")
+    table, graded = forecast.table, forecast.stations.transpose("station", "lead", ...)
+    category, value, pollutant, chances = (
+        graded[name].to_numpy() for name in ("category", "value", "pollutant", "chances")
     )
     or_worse = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
-    # Without values, the surer of two times in the same category is the worse.
+    # Without values, the more probable of two times in the same category is the worse.
     rows = np.nan_to_num(category, nan=1).astype(int) - 1
-    sure = np.take_along_axis(or_worse, rows[..., None], axis=-1)[..., 0]
-    badness = np.nan_to_num(value + sure / 2, nan=-1)
-    peaks, order = badness.argmax(axis=1), np.argsort(-badness.max(axis=1), kind="stable")
+    probability = np.take_along_axis(or_worse, rows[..., None], axis=-1)[..., 0]
+    severity = np.nan_to_num(value + probability / 2, nan=-1)
+    peaks, order = severity.argmax(axis=1), np.argsort(-severity.max(axis=1), kind="stable")
     known = order[np.isfinite(category).any(axis=1)[order]]
     if not len(known):
         return None
@@ -56,12 +55,12 @@ def index_of(run: Run, forecast: IndexForecast, areas: Any, fmt: Formatter) -> I
     names, times = run.stations, run.times
     stations = [
         {
-            "name": names[station],
+            "station": names[station],
             "time": times[lead],
             "category": rows[station, lead],
             "value": value[station, lead] if table.has_values else None,
-            "chance": sure[station, lead],
-            "pollutant": pollutants[int(decider[station, lead]) - 1],
+            "chance": probability[station, lead],
+            "pollutant": pollutants[int(pollutant[station, lead]) - 1],
         }
         for station, lead in zip(known[:MOST_ROWS], peaks[known], strict=False)
     ]
@@ -74,12 +73,12 @@ def index_of(run: Run, forecast: IndexForecast, areas: Any, fmt: Formatter) -> I
         label=table.label(fmt.language),
         source=table.source,
         categories=categories,
-        pollutants=", ".join(fmt.name(run.label(n)) for n in found.attrs["pollutants"]),
+        pollutants=", ".join(fmt.name(run.label(n)) for n in graded.attrs["pollutants"]),
         stations=stations,
-        carpets=carpets(
+        heatmaps=heatmaps(
             categories.shades(worst), categories.palette, [names[n] for n in known], notes, ticks
         ),
-        atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, areas, fmt),
+        atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, boundary, fmt),
     )
 
 
@@ -90,7 +89,7 @@ def _atlas(
     peak: int,
     categories: Categories,
     pollutants: list[str],
-    areas: Any,
+    boundary: Any,
     fmt: Formatter,
 ) -> Atlas | None:
     stations = placed(run, order)
@@ -101,8 +100,8 @@ def _atlas(
         forecast.stations.isel(station=stations, lead=leads).transpose(..., "lead", "station")
     ]
     sources += [] if forecast.grid is None else [as_picture(forecast.grid.isel(time=leads))]
-    base = basemap(run, forecast.grid, stations, areas)
-    category, chance, decider = (
+    base = basemap(run, forecast.grid, stations, boundary)
+    category, chance, pollutant = (
         [source[name].to_numpy() for source in sources]
         for name in ("category", "chance", "pollutant")
     )
@@ -115,5 +114,5 @@ def _atlas(
     ]
     if len(pollutants) > 1:
         key = Categories([MUTED[n % len(MUTED)] for n in range(len(pollutants))], pollutants)
-        layers.append(layer(fmt("Pollutant"), fmt("The one that decides"), key, decider, base))
+        layers.append(layer(fmt("Pollutant"), fmt("The one that decides"), key, pollutant, base))
     return Atlas(base, list(run.times[leads]), first, layers)

@@ -1,4 +1,4 @@
-"""The stations' charts: recent readings, filled values, the fan of quantiles and the thresholds."""
+"""Fan charts of the stations: recent readings, filled values, quantiles and thresholds."""
 
 import base64
 from collections.abc import Iterable
@@ -12,15 +12,12 @@ from matplotlib.axes import Axes
 from fdcore.numerics.quantiles import LEVELS
 from fdcore.outlook.result import Run, steps_shown
 from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.colours import BLUE, GREY, ORANGE, VERMILION
 from fdcore.products.report.charts.figures import (
-    BLUE,
     DASHED,
-    GREY,
-    INK,
-    ORANGE,
-    VERMILION,
     as_image,
     chart,
+    draw_readings,
     label_of,
     with_units,
 )
@@ -30,6 +27,7 @@ from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 
 _MOST_POINTS = 340  # of the past, and as many ahead: more would only add bytes
+_GAP = 2**16 - 1  # a missing value, as ``picker.js`` reads it
 # The edges of the 90, 60 and 20 % ranges, around the median.
 _DRAWN = [int(np.abs(LEVELS - level).argmin()) for level in (0.05, 0.2, 0.4, 0.5, 0.6, 0.8, 0.95)]
 
@@ -57,19 +55,17 @@ class Fans:
         past_times = pd.date_range(
             end=run.issued, periods=back // stride + 1, freq=stride * target.step
         )
-        seen, filled = (
+        observed, filled = (
             source[name].reindex(time=past_times).transpose("station", "time").to_numpy()
             for source in (run.readings, run.filled.get(name, run.readings))
         )
-        dark = (
-            Transform.fit(run.readings, target).dark(past_times.to_numpy()).T
-        )  # no reading is due
-        past = np.stack([seen, np.where(np.isnan(seen) & ~dark, filled, np.nan)], axis=1)
+        dark = Transform.fit(run.readings, target).dark(past_times.values).T  # no reading is due
+        past = np.stack([observed, np.where(np.isnan(observed) & ~dark, filled, np.nan)], axis=1)
         leads = np.unique(np.linspace(0, target.horizon - 1, _MOST_POINTS).round().astype(int))
         ahead = forecast[["quantiles", "models"]].isel(lead=leads, quantile=_DRAWN)
         ahead = ahead.drop_sel(model="blend").transpose("station", ..., "lead")
         quantiles, models = (
-            _from_now(ahead[key].to_numpy(), seen[:, -1]) for key in ("quantiles", "models")
+            _from_now(ahead[key].to_numpy(), observed[:, -1]) for key in ("quantiles", "models")
         )
         return cls(
             label=with_units(*label_of(run.readings[name], name, fmt)),
@@ -101,11 +97,11 @@ class Fans:
 
     def _draw(self, axes: Axes, station: int) -> None:
         before, after = self.timeline(self.past_times), self.timeline(self.times)
-        (seen, filled), fan = self.past[station], self.quantiles[station]
+        (observed, filled), fan = self.past[station], self.quantiles[station]
         for band in range(len(fan) // 2):
             axes.fill_between(after, fan[band], fan[-1 - band], color=BLUE, alpha=0.17, lw=0)
         axes.plot(after, fan[len(fan) // 2], color=BLUE, linewidth=1.8)
-        draw_readings(axes, before, seen)
+        draw_readings(axes, before, observed)
         axes.plot(before, filled, "o", color=ORANGE, mfc="white", ms=3, mew=0.9)
 
     def _draw_thresholds(self, axes: Axes, low: float, high: float) -> None:
@@ -116,13 +112,6 @@ class Fans:
             halo = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
             y = level + 0.025 * (high - low)
             axes.text(x, y, text, ha=side, color=VERMILION, size=8, bbox=halo)
-
-
-def draw_readings(axes: Axes, places: np.ndarray, values: np.ndarray, width: float = 1.1) -> None:
-    axes.plot(places, values, color=INK, linewidth=width)
-    seen = np.pad(np.isfinite(values), 1)
-    alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]  # a line cannot show these
-    axes.plot(places[alone], values[alone], ".", color=INK, markersize=2.5)
 
 
 def _from_now(ahead: np.ndarray, now: np.ndarray) -> np.ndarray:
@@ -147,23 +136,17 @@ def _limits(values: np.ndarray, target: Target) -> np.ndarray:
     from_zero = (low >= 0) & (low <= high / 2)
     low = np.where(from_zero, 0, low)
     varies = high - low > 1e-6 * np.abs(high) + 1e-12
-    reach = np.where(varies, high - low, np.maximum(np.abs(high) / 10, 1))
-    bottom, top = low, high + 0.05 * reach
+    span = np.where(varies, high - low, np.maximum(np.abs(high) / 10, 1))
+    bottom, top = low, high + 0.05 * span
     for threshold in target.thresholds:
-        near = (low - reach <= threshold.level) & (threshold.level <= high + reach)
+        near = (low - span <= threshold.level) & (threshold.level <= high + span)
         bottom = np.where(near, np.minimum(bottom, threshold.level), bottom)
-        top = np.where(near, np.maximum(top, threshold.level + 0.12 * reach), top)
-    return np.column_stack([bottom - 0.05 * reach * (bottom != 0), top])
-
-
-# MERGED The numbers from which ``picker.js`` draws any one station, packed small.
-
-
-_GAP = 2**16 - 1
+        top = np.where(near, np.maximum(top, threshold.level + 0.12 * span), top)
+    return np.column_stack([bottom - 0.05 * span * (bottom != 0), top])
 
 
 def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
-    """For as many stations of ``order`` as ``most_values`` allows.
+    """The data of ``picker.js``, for as many stations of ``order`` as ``most_values`` allows.
 
     Each station's series lie end to end, as 16-bit steps between its least and greatest value.
     """

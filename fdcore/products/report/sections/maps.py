@@ -42,7 +42,7 @@ class Atlas:
 
 
 def atlas(
-    run: Run, name: str, peaks: Peaks, areas: Any, most_times: int, fmt: Formatter
+    run: Run, name: str, peaks: Peaks, boundary: Any, most_times: int, fmt: Formatter
 ) -> Atlas | None:
     """None if no station has a place."""
     stations = placed(run, peaks.order)
@@ -56,17 +56,17 @@ def atlas(
     grid = run.grids.get(name)
     sources = [forecast[["exceed"]].assign(bands).transpose(..., "lead", "station")]
     sources += [] if grid is None else [as_picture(grid.isel(time=leads))]
-    base = basemap(run, grid, stations, areas)
+    base = basemap(run, grid, stations, boundary)
 
     medians = [source["median"].to_numpy() for source in sources]
-    # Red is for what is feared, and for sunshine.
+    # Red is for hazards, and for sunshine.
     colours = "YlOrRd" if target.thresholds or target.transform == "clear_sky" else "YlGnBu"
     ramp = Ramp.between(*_range(medians, target), f"{colours}_r" if peaks.lowest else colours)
     label = fmt("{label}, median", label=fmt.name(run.label(name)))
     levels = [(float(ramp.share(t.level)), t.name) for t in target.thresholds if t.steps == 1]
-    marks = [(share, fmt.name(text)) for share, text in levels if 0 <= share <= 1]
+    ticks = [(share, fmt.name(text)) for share, text in levels if 0 <= share <= 1]
     caption = with_units(label, units_text(units))
-    layers = [layer(fmt("Forecast"), caption, replace(ramp, marks=marks), medians, base)]
+    layers = [layer(fmt("Forecast"), caption, replace(ramp, thresholds=ticks), medians, base)]
 
     widths = [(source["p95"] - source["p05"]).to_numpy() for source in sources]
     caption = with_units(fmt("Width of the 90 % range"), units_text(units))
@@ -111,12 +111,12 @@ def layer(
     One colour scale holds for every time, so that a change of colour is a change of value.
     """
     points, *grids = values
-    frames = [frame for cells in grids for frame in scale.shades(_overrun(cells, base))]
+    frames = [frame for cells in grids for frame in scale.shades(_dilate(cells, base))]
     images = [as_png(frame, scale.palette) for frame in frames]
     return Layer(title, caption, scale, images, scale.shades(points).tolist())
 
 
-def _overrun(cells: np.ndarray, base: Basemap) -> np.ndarray:
+def _dilate(cells: np.ndarray, base: Basemap) -> np.ndarray:
     """Spread the values just past their edge, so that the boundary cuts them cleanly."""
     if not base.boundary:
         return cells
@@ -128,5 +128,5 @@ def _overrun(cells: np.ndarray, base: Basemap) -> np.ndarray:
 def _range(values: list[np.ndarray], target: Target) -> tuple[float, float]:
     """Reaching towards the nearest threshold keeps a calm day from looking red."""
     low, high = min(np.nanmin(v) for v in values), max(np.nanmax(v) for v in values)
-    feared = min((t.level for t in target.thresholds if not t.below), default=high)
-    return low, float(np.clip(feared, high, high + 2 * (high - low)))
+    nearest = min((t.level for t in target.thresholds if not t.below), default=high)
+    return low, float(np.clip(nearest, high, high + 2 * (high - low)))

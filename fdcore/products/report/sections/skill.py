@@ -1,4 +1,4 @@
-"""How the forecast has done on readings that it had not seen, and whom the blend listens to."""
+"""The forecast's scores, live or on the calibration period, and the blend's weights."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,8 @@ import pandas as pd
 
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Leads
-from fdcore.products.report.charts.figures import model_colours, with_units
+from fdcore.products.report.charts.colours import model_colours
+from fdcore.products.report.charts.figures import with_units
 from fdcore.series.rolling import mean_of_observed
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
@@ -19,7 +20,7 @@ _BASELINES = ("persistence", "seasonal_naive", "climatology")
 @dataclass(frozen=True)
 class Scores:
     error: float
-    gain: float  # the share of persistence's error that the blend saves; NaN if unknown
+    skill: float  # the share of persistence's error that the blend saves; NaN if unknown
     coverage: float
     errors: dict[str, np.ndarray]  # of each model, by lead
     coverage_by_lead: np.ndarray
@@ -31,31 +32,31 @@ class Scores:
 class Skill:
     colours: dict[str, str]
     weights_chart: str
-    # These are None when the record was too short to hold any of it out.
+    # These are None when the record was too short for a calibration period.
     scores: Scores | None = None
     error_chart: str | None = None
     coverage_chart: str | None = None
-    rival: tuple[str, float] | None = None  # a better baseline than persistence, and the gain on it
+    best_baseline: tuple[str, float] | None = None  # if not persistence; and the skill over it
 
 
 def skill(run: Run, name: str, fmt: Formatter) -> Skill:
-    """From the published forecasts once there are enough; until then, from the held-out period."""
+    """From the published forecasts once there are enough, and until then the calibration period."""
     blend, leads = run.forecasters[name].blend, Leads(run.network, fmt)
-    held_out = _held_out(run, name)
-    scores = _live(run, name) or held_out
-    colours = model_colours(
-        dict.fromkeys(["blend", *blend.names, *(scores.errors if scores else ())])
-    )
+    calibration = _calibration(run, name)
+    scores = _live(run, name) or calibration
+    models = ["blend", *blend.names, *(scores.errors if scores else ())]
+    colours = model_colours(dict.fromkeys(models))
     weights = leads.weights(np.asarray(blend.weights), [colours[model] for model in blend.names])
     if scores is None:
         return Skill(colours, weights)
     label = with_units(fmt("Mean absolute error"), units_text(run.units(name)))
     errors = leads.errors(label, scores.errors, colours)
     coverage = leads.coverage(scores.coverage_by_lead)
-    return Skill(colours, weights, scores, errors, coverage, _rival(held_out) if held_out else None)
+    baseline = _best_baseline(calibration) if calibration else None
+    return Skill(colours, weights, scores, errors, coverage, baseline)
 
 
-def _rival(scores: Scores) -> tuple[str, float] | None:
+def _best_baseline(scores: Scores) -> tuple[str, float] | None:
     """Persistence knows no cycle, so on sunshine or demand any forecast looks good beside it."""
     tried = [model for model in _BASELINES if model in scores.errors]
     means = {model: float(mean_of_observed(scores.errors[model], axis=0)) for model in tried}
@@ -72,7 +73,7 @@ def _live(run: Run, name: str) -> Scores | None:
     errors = {"persistence": by_lead["persistence_mae"], "blend": by_lead["mae"]}
     return Scores(
         error=live["mae"],
-        gain=live["skill"] if np.isfinite(live["skill"]) else np.nan,
+        skill=live["skill"] if np.isfinite(live["skill"]) else np.nan,
         coverage=live["coverage"],
         errors={model: error for model, error in errors.items() if np.isfinite(error).any()},
         coverage_by_lead=by_lead["coverage"],
@@ -81,7 +82,7 @@ def _live(run: Run, name: str) -> Scores | None:
     )
 
 
-def _held_out(run: Run, name: str) -> Scores | None:
+def _calibration(run: Run, name: str) -> Scores | None:
     scores = run.forecasters[name].blend.skill()
     errors = dict(zip(scores["model"].values.tolist(), scores["mae"].values, strict=True))
     means = {model: float(mean_of_observed(error, axis=0)) for model, error in errors.items()}

@@ -1,4 +1,4 @@
-// The chart of any one station, from the numbers that picker.py packs.
+// The chart of any one station, from the numbers that sections/fan.py packs.
 const GAP = 65535, QUANTILES = 7, MEDIAN = 3;
 const formatter = (options) => new Intl.NumberFormat(document.documentElement.lang, options).format;
 const [whole, rough, exact] = [
@@ -28,12 +28,12 @@ function unpack(data, bytes, rank) {
     return steps === GAP ? NaN : least + steps * unit;
   });
   const several = (length) => Array.from({ length }, () => take(ahead));
-  const [seen, filled] = [take(data.past), take(data.past)];
-  return { seen, filled, fan: several(QUANTILES), models: several(data.colours.length), low, high };
+  const [observed, filled] = [take(data.past), take(data.past)];
+  return { observed, filled, fan: several(QUANTILES), models: several(data.colours.length), low, high };
 }
 
 // Returns the pixel of each time.
-function drawStation(svg, data, station, withModels, words) {
+function drawStation(svg, data, station, withModels, texts) {
   const add = (tag, attributes, text = "") => {
     const node = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
     for (const name in attributes) node.setAttribute(name, attributes[name]);
@@ -52,8 +52,8 @@ function drawStation(svg, data, station, withModels, words) {
 
   svg.replaceChildren();
   add("rect", { class: "future", x: after[0], y: top, width: right - after[0], height: bottom - top });
-  add("text", { x: after[0], y: 10, "text-anchor": "middle" }, words.issued);
-  add("text", { x: right, y: 10, "text-anchor": "end" }, words.simulated);
+  add("text", { x: after[0], y: 10, "text-anchor": "middle" }, texts.issued);
+  add("text", { x: right, y: 10, "text-anchor": "end" }, texts.simulated);
   for (const level of levels) {
     add("path", { class: "grid", d: `M${left},${y(level)}H${right}` });
     add("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, exact(level));
@@ -69,7 +69,7 @@ function drawStation(svg, data, station, withModels, words) {
   }
   models.forEach((line, n) => add("path", { class: "model", stroke: data.colours[n], d: pathThrough(after, line.map(y)) }));
   add("path", { class: "median", d: pathThrough(after, station.fan[MEDIAN].map(y)) });
-  add("path", { class: "seen", d: pathThrough(xs, station.seen.map(y)) });
+  add("path", { class: "observed", d: pathThrough(xs, station.observed.map(y)) });
   station.filled.forEach((value, n) => isNaN(value) || add("circle", { class: "filled", cx: xs[n], cy: y(value), r: 2.6 }));
   data.thresholds.filter(([level]) => low <= level && level <= high).forEach(([level, text], n) => {
     add("path", { class: "threshold", d: `M${left},${y(level)}H${right}` });
@@ -83,18 +83,18 @@ function startPicker(root, rows, onStation) {
   const find = (selector) => root.querySelector(selector);
   const data = dataOf(find(".panel")), bytes = atob(data.values), count = data.scales.length;
   const [select, svg, withModels, readout] = ["select", "svg", ".models input", ".readout"].map(find);
-  const words = readout.dataset;
+  const texts = readout.dataset;
   let rank = 0, station, xs = [], mapTime = null;
 
   function read(at) {
-    const lead = at - data.past + 1, amount = (value) => `${numberText(value)} ${words.units}`.trim();
-    let text = words.none;
+    const lead = at - data.past + 1, amount = (value) => `${numberText(value)} ${texts.units}`.trim();
+    let text = texts.none;
     if (lead > 0) {
       const [low, median, high] = [0, MEDIAN, QUANTILES - 1].map((n) => station.fan[n][lead]);
-      const range = words.to.replace("{low}", numberText(low)).replace("{high}", numberText(high));
-      text = `${amount(median)} (${words.range}: ${range})`;
-    } else if (!isNaN(station.seen[at])) text = `${amount(station.seen[at])} (${words.reading})`;
-    else if (!isNaN(station.filled[at])) text = `${amount(station.filled[at])} (${words.filled})`;
+      const range = texts.to.replace("{low}", numberText(low)).replace("{high}", numberText(high));
+      text = `${amount(median)} (${texts.range}: ${range})`;
+    } else if (!isNaN(station.observed[at])) text = `${amount(station.observed[at])} (${texts.reading})`;
+    else if (!isNaN(station.filled[at])) text = `${amount(station.filled[at])} (${texts.filled})`;
     readout.textContent = `${data.times[at]}: ${text}`;
     root.querySelectorAll(".members b").forEach((value, n) => {
       value.textContent = lead > 0 ? numberText(station.models[n][lead]) : "";
@@ -104,7 +104,7 @@ function startPicker(root, rows, onStation) {
 
   function draw() {
     find(".members").hidden = !withModels.checked;
-    if (svg.clientWidth) xs = drawStation(svg, data, station, withModels.checked, words);
+    if (svg.clientWidth) xs = drawStation(svg, data, station, withModels.checked, texts);
     rest();
   }
 
