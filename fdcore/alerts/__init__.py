@@ -1,1 +1,1 @@
-"""Who is told what, and when."""
+"""Alerts: what raises and clears each kind, and their delivery."""

@@ -22,7 +22,7 @@ def rise_is_leak(network: Network, variable: str) -> bool:
 
 
 def reported(events: list[Event], network: Network) -> list[Event]:
-    """Where a rise is a leak, a fall is a repair or a closed valve, and nobody need be told."""
+    """Where a rise is a leak, a fall is a repair or a closed valve, and raises no alert."""
     flows = {name for name in network.variables if rise_is_leak(network, name)}
     return [event for event in events if event.size > 0 or event.variable not in flows]
 
@@ -49,7 +49,7 @@ def as_alert(event: Event, network: Network) -> dict[str, Any]:
 
 
 def as_notice(key: str, event: Event, network: Network) -> Notice:
-    """An event may be over before it is first told, so both sentences are always there."""
+    """An event may be over before it is first sent, so both sentences are always there."""
     over = event.end is not None
     cleared = _message(event, network) if over else f"{_subject(event, network)} is withdrawn."
     return Notice(key, _kind(event, network), _raised_message(event, network), cleared, over)
