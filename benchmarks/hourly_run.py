@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 from fdcore.settings import load_network
-from fdflows.jobs import forecast as stages
+from fdflows.jobs.common import Workspace
+from fdflows.jobs.forecast import run_forecast
 from tests.synthetic import city
 
 MOST_RATIO, STATIONS, HOURS = 1.3, 8, 5
@@ -37,7 +38,7 @@ def seconds_per_run(folder: Path, years: int) -> tuple[float, float]:
     for number, rows in enumerate(deliveries):
         rows.to_csv(folder / f"drop/{number}.csv", date_format="%Y-%m-%dT%H:%MZ")
         started = time.process_time()
-        stages.forecast(network, folder / "city")
+        run_forecast(Workspace(network, folder / "city"))
         seconds.append(time.process_time() - started)
     return seconds[0], statistics.median(seconds[1:])
 

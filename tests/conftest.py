@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from fdflows.service.prefect_setup import use_our_defaults
+from fdflows.service.prefect_setup import set_prefect_defaults
 
 # Prefect reads its settings once, in whichever test of a worker imports it first.
-use_our_defaults()
+set_prefect_defaults()
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK
+from fdcore.forecaster import Forecaster
 from fdcore.numerics.quantiles import MEDIAN, crps
 from fdcore.stored import Stored
 from fdcore.target import Target
@@ -29,7 +30,7 @@ class Scorecard(Stored, key="scorecard"):
 
     until: pd.Timestamp
     issues: np.ndarray
-    marks: np.ndarray  # per issue, a checksum of the forecast and readings that were compared
+    checksums: np.ndarray  # per issue, a checksum of the forecast and readings that were compared
     sums: np.ndarray  # (issue, sum, lead)
 
     @classmethod
@@ -49,15 +50,15 @@ class Scorecard(Stored, key="scorecard"):
         until, rows = times[-1], {}
         if earlier is not None and earlier.sums.shape[-1] == target.horizon:
             issues = pd.DatetimeIndex(earlier.issues)
-            rows = dict(zip(issues, zip(earlier.marks, earlier.sums, strict=True), strict=True))
+            rows = dict(zip(issues, zip(earlier.checksums, earlier.sums, strict=True), strict=True))
         for issued, path in published.items():
             if not (until - WINDOW <= issued < until and issued in times):
                 continue
             horizon = slice(times.get_loc(issued) + 1, times.get_loc(issued) + 1 + target.horizon)
             try:
-                mark = zlib.crc32(values[horizon].tobytes(), path.stat().st_mtime_ns % 2**32)
-                if issued not in rows or rows[issued][0] != mark:
-                    rows[issued] = mark, _sums(path, observed[horizon], target)
+                checksum = zlib.crc32(values[horizon].tobytes(), path.stat().st_mtime_ns % 2**32)
+                if issued not in rows or rows[issued][0] != checksum:
+                    rows[issued] = checksum, _sums(path, observed[horizon], target)
             except (OSError, RuntimeError, ValueError, KeyError):
                 log.debug("%s cannot be scored", path, exc_info=True)
         kept = sorted(issued for issued in rows if until - WINDOW <= issued < until)
@@ -86,6 +87,17 @@ class Scorecard(Stored, key="scorecard"):
         }
 
 
+def calibration_scores(forecaster: Forecaster) -> dict[str, Any]:
+    """Per lead: the coverage of the 90 % band, and each model's mean absolute error.
+
+    They stand in until there are live scores. They come from the blend's calibration period, so
+    they are out of sample for the members, but in sample for the blend's weights and bands.
+    """
+    skill = forecaster.blend.skill()
+    errors = {f"{name}_mae": skill["mae"].sel(model=name).values for name in skill["model"].values}
+    return {"coverage": skill["coverage"].values} | dict(reversed(errors.items()))
+
+
 def _scores(sums: np.ndarray) -> dict[str, Any]:
     count, error, loss, banded, inside, paired, paired_error, baseline_error = sums
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -106,20 +118,20 @@ def _sums(path: Path, observed: xr.DataArray, target: Target) -> np.ndarray:
     if file[f"{name}_quantiles"].attrs.get("units") != observed.attrs.get("units"):
         raise ValueError("it was published in other units")
     file = file.sel(time=observed["time"].values)
-    seen = observed.reindex(station=file["station_id"].values).to_numpy()
+    actual = observed.reindex(station=file["station_id"].values).to_numpy()
     quantiles = file[f"{name}_quantiles"].transpose("time", "station", "quantile").to_numpy()
-    seen = seen.astype(quantiles.dtype)  # rounded alike, so that a band's own edge is inside it
+    actual = actual.astype(quantiles.dtype)  # rounded alike, so that a band's own edge is inside it
     models = file[f"{name}_models"].transpose("model", "time", "station").to_numpy()
     persistence = models[file["model_name"].values == "persistence"]
 
-    error = np.abs(quantiles[..., MEDIAN] - seen)
-    baseline = np.abs((persistence[0] if len(persistence) else np.nan) - seen)
+    error = np.abs(quantiles[..., MEDIAN] - actual)
+    baseline = np.abs((persistence[0] if len(persistence) else np.nan) - actual)
     scored, paired = np.isfinite(error), np.isfinite(error + baseline)
     low, high = quantiles[..., 0], quantiles[..., -1]
     banded = scored & (high > low)  # the sun's night would flatter the coverage
     cells = [
-        *(scored, error, crps(quantiles, seen)),
-        *(banded, banded & (low <= seen) & (seen <= high)),
+        *(scored, error, crps(quantiles, actual)),
+        *(banded, banded & (low <= actual) & (actual <= high)),
         *(paired, error * paired, baseline * paired),
     ]
     sums = np.nansum(np.array(cells, dtype=float), axis=-1)

@@ -1,1 +1,1 @@
-"""A network's folder on disk: its runs, locks and fitted models."""
+"""A network's folder on disk: its paths, runs, locks and fitted state."""

@@ -1,4 +1,4 @@
-"""Taking turns at a workdir. A lock dies with its process, so a crash leaves nothing to clear."""
+"""File locks in a workdir. A lock dies with its process, so a crash leaves nothing to clear."""
 
 import logging
 from collections.abc import Iterator
@@ -7,18 +7,20 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from . import paths
+
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def turn(workdir: Path, work: str) -> Iterator[None]:
-    """Wait until no other process is doing ``work`` in ``workdir``."""
+def workdir_lock(workdir: Path, job: str) -> Iterator[None]:
+    """Wait until no other process runs ``job`` in ``workdir``."""
     workdir.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(workdir / f".{work}.lock")
+    lock = FileLock(paths.lock(workdir, job))
     try:
         lock.acquire(timeout=1)
     except Timeout:
-        log.info("Waiting for another %s in %s to end", work, workdir)
+        log.info("Waiting for another %s in %s to end", job, workdir)
         lock.acquire()
     try:
         yield

@@ -19,138 +19,12 @@ import pandas as pd
 from filelock import FileLock
 
 from fdcore.disk import flush
-from fdcore.errors import InputError
+from fdcore.errors import ArgumentError
 
-_NAME = "%Y%m%dT%H%M%SZ"  # sorts by time, and has no colon for Windows to refuse
+from . import paths
+from .paths import RECORD
 
-
-def run_folder(workdir: Path, issued: pd.Timestamp) -> Path:
-    return workdir / "runs" / issued.strftime(_NAME)
-
-
-def issue_of(folder: Path) -> pd.Timestamp:
-    """The issue time of a folder in ``runs/``."""
-    return pd.Timestamp(datetime.strptime(folder.name, _NAME))
-
-
-def published_runs(workdir: Path) -> list[Path]:
-    """The folders of the complete runs, oldest first."""
-    folders = (record.parent for record in (workdir / "runs").glob(f"*/{RECORD}"))
-    return sorted(folder for folder in folders if re.fullmatch(r"\d{8}T\d{6}Z", folder.name))
-
-
-def latest_issue(workdir: Path) -> pd.Timestamp | None:
-    """The issue time of the run in ``latest/``, if there is one."""
-    try:
-        return pd.Timestamp(read_record(workdir / "latest")["issued"]).tz_localize(None)
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-@contextmanager
-def new_run(workdir: Path, issued: pd.Timestamp) -> Iterator[Path]:
-    """Give an empty folder that becomes the run issued at ``issued`` once the block succeeds."""
-    (workdir / "runs").mkdir(parents=True, exist_ok=True)
-    with FileLock(workdir / ".publish.lock"):
-        _refuse_a_strangers_latest(workdir)
-        _sweep(workdir)
-        try:
-            draft = _scratch(workdir)
-            draft.mkdir()
-            yield draft
-            _flush_whole(draft)
-            _install(draft, run_folder(workdir, issued), workdir)
-            _advance_latest(workdir)
-        finally:
-            _sweep(workdir)
-
-
-def prune_runs(workdir: Path, before: pd.Timestamp) -> None:
-    """Remove the runs issued before a time. Each goes whole, and the newest always stays."""
-    with FileLock(workdir / ".publish.lock"):
-        in_use = (workdir / "latest").resolve()
-        for folder in published_runs(workdir)[:-1]:
-            if issue_of(folder) < before and folder.resolve() != in_use:
-                with suppress(PermissionError):  # Windows, while a file is open; next time, then
-                    folder.rename(_scratch(workdir))
-        _sweep(workdir)
-
-
-def _refuse_a_strangers_latest(workdir: Path) -> None:
-    latest = workdir / "latest"
-    if latest.is_symlink() or not latest.exists() or (latest / RECORD).exists():
-        return
-    if latest.is_file() or any(latest.iterdir()):
-        raise InputError(f"{latest} is not a run of fdcast; move it, or choose another --workdir")
-
-
-def _install(draft: Path, folder: Path, workdir: Path) -> None:
-    if folder.exists():
-        if (workdir / "latest").resolve() == folder.resolve():
-            # No folder can replace another in one step, so a twin stands in meanwhile.
-            _point_latest(workdir, _copy(draft, workdir))
-        folder.rename(_scratch(workdir))
-    draft.rename(folder)
-    flush(folder.parent)
-
-
-def _advance_latest(workdir: Path) -> None:
-    newest, current = published_runs(workdir)[-1], latest_issue(workdir)
-    if current is None or run_folder(workdir, current).name <= newest.name:
-        _point_latest(workdir, newest)
-
-
-def _point_latest(workdir: Path, folder: Path) -> None:
-    latest, successor = workdir / "latest", _scratch(workdir)
-    try:
-        # Relative, so that the workdir can be moved or shared.
-        successor.symlink_to(folder.relative_to(workdir), target_is_directory=True)
-    except OSError:
-        successor = _copy(folder, workdir)
-    if latest.is_symlink() and successor.is_symlink() and os.name == "posix":
-        successor.replace(latest)
-    else:
-        try:
-            with suppress(FileNotFoundError):
-                latest.rename(_scratch(workdir))
-        except PermissionError as error:  # Windows, while a program has a file in it open
-            raise OSError(
-                f"{latest} is in use and was not updated; close its files. The run is in {folder}"
-            ) from error
-        successor.rename(latest)
-    flush(workdir)
-
-
-def _copy(folder: Path, workdir: Path) -> Path:
-    copy = shutil.copytree(folder, _scratch(workdir))
-    _flush_whole(copy)
-    return copy
-
-
-def _scratch(workdir: Path) -> Path:
-    return workdir / f".publishing-{uuid.uuid4().hex[:8]}"
-
-
-def _sweep(workdir: Path) -> None:
-    """Remove what this or a killed run left, except a twin that ``latest`` still points to."""
-    in_use = (workdir / "latest").resolve()
-    for leftover in workdir.glob(".publishing-*"):
-        if leftover.is_symlink():
-            leftover.unlink()
-        elif leftover.resolve() != in_use:
-            shutil.rmtree(leftover, ignore_errors=True)
-
-
-def _flush_whole(folder: Path) -> None:
-    """Onto the disk, so that after a power cut no name leads to an empty file."""
-    for path in (*folder.iterdir(), folder):
-        flush(path)
-
-
-RECORD = "run.json"
-
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of run.json
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -164,7 +38,131 @@ def refuse_newer_record(folder: Path) -> None:
     except (OSError, ValueError, KeyError, TypeError):
         return
     if found > FORMAT_VERSION:
-        raise InputError(
-            f"{folder / RECORD} has format version {found}, and this fdcast reads up to "
-            f"{FORMAT_VERSION}; upgrade fdcast, or choose another --workdir. Nothing was changed"
+        raise ArgumentError(
+            "{path} has format version {found}, and this fdcast reads up to {known}; upgrade "
+            "fdcast, or choose another {workdir}. Nothing was changed",
+            path=folder / RECORD,
+            found=found,
+            known=FORMAT_VERSION,
         )
+
+
+def issue_of(folder: Path) -> pd.Timestamp:
+    """The issue time of a folder in ``runs/``."""
+    return pd.Timestamp(datetime.strptime(folder.name, paths.STAMP))
+
+
+def published_runs(workdir: Path) -> list[Path]:
+    """The folders of the complete runs, oldest first."""
+    folders = (record.parent for record in paths.runs(workdir).glob(f"*/{RECORD}"))
+    return sorted(folder for folder in folders if re.fullmatch(r"\d{8}T\d{6}Z", folder.name))
+
+
+def latest_issue(workdir: Path) -> pd.Timestamp | None:
+    """The issue time of the run in ``latest/``, if there is one."""
+    try:
+        return pd.Timestamp(read_record(paths.latest(workdir))["issued"]).tz_localize(None)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+@contextmanager
+def new_run(workdir: Path, issued: pd.Timestamp) -> Iterator[Path]:
+    """Give an empty folder that becomes the run issued at ``issued`` once the block succeeds."""
+    paths.runs(workdir).mkdir(parents=True, exist_ok=True)
+    with FileLock(paths.lock(workdir, "publish")):
+        _refuse_foreign_latest(workdir)
+        _remove_leftovers(workdir)
+        try:
+            draft = _temporary_path(workdir)
+            draft.mkdir()
+            yield draft
+            _flush_folder(draft)
+            _install(draft, paths.run(workdir, issued), workdir)
+            _advance_latest(workdir)
+        finally:
+            _remove_leftovers(workdir)
+
+
+def prune_runs(workdir: Path, before: pd.Timestamp) -> None:
+    """Remove the runs issued before a time. Each goes whole, and the newest always stays."""
+    with FileLock(paths.lock(workdir, "publish")):
+        in_use = paths.latest(workdir).resolve()
+        for folder in published_runs(workdir)[:-1]:
+            if issue_of(folder) < before and folder.resolve() != in_use:
+                with suppress(PermissionError):  # Windows, while a file is open; next time, then
+                    folder.rename(_temporary_path(workdir))
+        _remove_leftovers(workdir)
+
+
+def _refuse_foreign_latest(workdir: Path) -> None:
+    latest = paths.latest(workdir)
+    if latest.is_symlink() or not latest.exists() or (latest / RECORD).exists():
+        return
+    if latest.is_file() or any(latest.iterdir()):
+        raise ArgumentError(
+            "{path} is not a run of fdcast; move it, or choose another {workdir}", path=latest
+        )
+
+
+def _install(draft: Path, folder: Path, workdir: Path) -> None:
+    if folder.exists():
+        if paths.latest(workdir).resolve() == folder.resolve():
+            # No folder can replace another in one step, so a copy stands in meanwhile.
+            _point_latest(workdir, _copy(draft, workdir))
+        folder.rename(_temporary_path(workdir))
+    draft.rename(folder)
+    flush(folder.parent)
+
+
+def _advance_latest(workdir: Path) -> None:
+    newest, current = published_runs(workdir)[-1], latest_issue(workdir)
+    if current is None or paths.run(workdir, current).name <= newest.name:
+        _point_latest(workdir, newest)
+
+
+def _point_latest(workdir: Path, folder: Path) -> None:
+    latest, successor = paths.latest(workdir), _temporary_path(workdir)
+    try:
+        # Relative, so that the workdir can be moved or shared.
+        successor.symlink_to(folder.relative_to(workdir), target_is_directory=True)
+    except OSError:
+        successor = _copy(folder, workdir)
+    if latest.is_symlink() and successor.is_symlink() and os.name == "posix":
+        successor.replace(latest)
+    else:
+        try:
+            with suppress(FileNotFoundError):
+                latest.rename(_temporary_path(workdir))
+        except PermissionError as error:  # Windows, while a program has a file in it open
+            raise OSError(
+                f"{latest} is in use and was not updated; close its files. The run is in {folder}"
+            ) from error
+        successor.rename(latest)
+    flush(workdir)
+
+
+def _copy(folder: Path, workdir: Path) -> Path:
+    copy = shutil.copytree(folder, _temporary_path(workdir))
+    _flush_folder(copy)
+    return copy
+
+
+def _temporary_path(workdir: Path) -> Path:
+    return workdir / f"{paths.DRAFT_PREFIX}{uuid.uuid4().hex[:8]}"
+
+
+def _remove_leftovers(workdir: Path) -> None:
+    """Remove what this or a killed run left, except a copy that ``latest`` still points to."""
+    in_use = paths.latest(workdir).resolve()
+    for leftover in workdir.glob(f"{paths.DRAFT_PREFIX}*"):
+        if leftover.is_symlink():
+            leftover.unlink()
+        elif leftover.resolve() != in_use:
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _flush_folder(folder: Path) -> None:
+    """Onto the disk, so that after a power cut no name leads to an empty file."""
+    for path in (*folder.iterdir(), folder):
+        flush(path)

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any, NoReturn
 
 from fdcore.errors import ArgumentError, InputError
-from fdflows.jobs.logs import showing_progress
+from fdflows.text.logs import showing_progress
 
 from . import commands
 
@@ -34,10 +34,10 @@ def main(argv: list[str] | None = None) -> int:
         return BAD_INPUT
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    on_terminate = signal.signal(signal.SIGTERM, _unwind)
+    on_terminate = signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
         with showing_progress(arguments.verbose):
-            return _status_of(arguments)
+            return _exit_status(arguments)
     finally:
         signal.signal(signal.SIGTERM, on_terminate)
 
@@ -64,7 +64,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _status_of(arguments: argparse.Namespace) -> int:
+def _exit_status(arguments: argparse.Namespace) -> int:
     try:
         status = arguments.run(arguments) or DONE
         sys.stdout.flush()
@@ -73,16 +73,16 @@ def _status_of(arguments: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     except KeyboardInterrupt:
-        return _complain("interrupted", 128 + signal.SIGINT)
+        return _fail("interrupted", 128 + signal.SIGINT)
     except ArgumentError as error:
-        return _complain(error.worded(_flag), BAD_INPUT)
+        return _fail(error.worded(_flag), BAD_INPUT)
     except InputError as error:
-        return _complain(str(error), BAD_INPUT)
+        return _fail(str(error), BAD_INPUT)
     except OSError as error:
-        return _complain(str(error), FAILED)
+        return _fail(str(error), FAILED)
     except Exception as error:
         hint = "" if arguments.verbose else "\nRun it again with --verbose to see where."
-        return _complain(f"{type(error).__name__}: {error}{hint}", FAILED)
+        return _fail(f"{type(error).__name__}: {error}{hint}", FAILED)
     return status
 
 
@@ -90,13 +90,13 @@ def _flag(parameter: str) -> str:
     return "-o" if parameter == "output" else f"--{parameter}"
 
 
-def _complain(message: str, status: int) -> int:
+def _fail(message: str, status: int) -> int:
     log.debug("The command stopped here", exc_info=True)
     print(f"fdcast: {message}", file=sys.stderr)
     return status
 
 
-def _unwind(number: int, frame: FrameType | None) -> NoReturn:
+def _exit_on_signal(number: int, frame: FrameType | None) -> NoReturn:
     """Leave by an exception, so that temporary files go and the embedded server stops."""
     raise SystemExit(128 + number)
 

@@ -53,7 +53,7 @@ def write_demo(folder: Path) -> Path:
     }
     config = folder / "network.toml"
     if not (config.is_file() and _FIRST_LINE.encode() in config.read_bytes()):
-        _refuse_what_is_not_ours(folder, [*files, _NAME])
+        _refuse_foreign_files(folder, [*files, _NAME])
     for name, text in files.items():
         if not (folder / name).exists():
             with replacing(folder / name) as temporary:
@@ -61,7 +61,7 @@ def write_demo(folder: Path) -> Path:
     return config
 
 
-def _refuse_what_is_not_ours(folder: Path, names: list[str]) -> None:
+def _refuse_foreign_files(folder: Path, names: list[str]) -> None:
     files = [path for path in (folder, *folder.parents) if path.is_file()]
     if taken := files or [folder / name for name in names if os.path.lexists(folder / name)]:
         raise InputError(

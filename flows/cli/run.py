@@ -1,51 +1,43 @@
-"""One forecast from the command line: check, run with or without Prefect, and tell the result."""
+"""One forecast from the command line: check, run with or without Prefect, and print the result."""
 
-import logging
 from pathlib import Path
 
 import pandas as pd
 
-from fdcore.alerts.channels import Audience
 from fdcore.settings import Network
 from fdcore.text.formats import count_text, format_duration, local_text, zone_text
+from fdcore.workdir import paths
 from fdcore.workdir.runs import latest_issue, read_record
-from fdflows.arguments import open_network, parse_time
-from fdflows.checks import check_network
-from fdflows.jobs import forecast as stages
+from fdflows.jobs.common import Workspace
 from fdflows.jobs.failures import reporting
+from fdflows.jobs.forecast import run_forecast
 from fdflows.service.prefect_setup import prefect_server
-
-log = logging.getLogger(__name__)
-
-_MOST_WARNINGS = 20
+from fdflows.text.logs import log_run_warnings
 
 
 def launch(
-    config: Path, workdir: Path | None, at: str | None, direct: bool, refit: bool = False
+    workspace: Workspace,
+    config: Path,
+    direct: bool,
+    at: pd.Timestamp | None = None,
+    refit: bool = False,
 ) -> None:
-    network, workdir = open_network(config, workdir)
-    issued = None if at is None else parse_time(at, network)
-    check_network(network, workdir)
+    workspace.check()
     if direct:
-        with reporting("forecast", Audience.of(network, workdir), by_hand=at is not None):
-            folder = stages.forecast(network, workdir, issued, afresh=refit)
+        with reporting("forecast", workspace, manual=at is not None):
+            folder, warnings = run_forecast(workspace, at, refit=refit)
+        log_run_warnings(warnings)
     else:
         with prefect_server():
             from fdflows.deployed.forecast import forecast
 
-            time = None if issued is None else issued.tz_localize("UTC").to_pydatetime()
-            folder = forecast(config.resolve(), workdir, time, refit)
-    _tell(network, workdir, folder)
+            time = None if at is None else at.tz_localize("UTC").to_pydatetime()
+            folder = forecast(config.resolve(), workspace.workdir, time, refit)
+    _print_summary(workspace.network, workspace.workdir, folder)
 
 
-def _tell(network: Network, workdir: Path, folder: Path) -> None:
-    record = read_record(folder)
-    warnings, zone = record["warnings"], network.timezone
-    for warning in warnings[:_MOST_WARNINGS]:
-        log.warning("%s", warning)
-    if len(warnings) > _MOST_WARNINGS:
-        log.warning("%d more are in run.json", len(warnings) - _MOST_WARNINGS)
-
+def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
+    record, zone = read_record(folder), network.timezone
     issued, latest = pd.Timestamp(record["issued"]).tz_localize(None), latest_issue(workdir)
     forecast = {name: v for name, v in record["variables"].items() if v["status"] == "forecast"}
     stations = len(next(iter(forecast.values()))["stations"])
@@ -54,14 +46,14 @@ def _tell(network: Network, workdir: Path, folder: Path) -> None:
         f"{', '.join(forecast)} forecast at {count_text(stations, 'station')} for the "
         f"{format_duration(network.horizon)} after {local_text(issued, zone, year=True)} "
         f"({zone_text(issued, zone)}), with {count_text(record['alerts'], 'alert')} and "
-        f"{count_text(len(warnings), 'warning')}."
+        f"{count_text(len(record['warnings']), 'warning')}."
     )
     print(*record["summary"], sep="\n")
     if latest is not None and latest > issued:
         print(f"latest/ keeps the newer run of {local_text(latest, zone, year=True)}.")
     else:
-        folder = workdir / "latest"
+        folder = paths.latest(workdir)
     written = [name for name, outcome in record["products"].items() if outcome == "written"]
-    print(f"\nFiles:  {folder} ({', '.join([*written, 'run.json'])})")
+    print(f"\nFiles:  {folder} ({', '.join([*written, paths.RECORD])})")
     if "report.html" in written:
         print(f"Report: {folder / 'report.html'}")

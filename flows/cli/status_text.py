@@ -15,9 +15,9 @@ from fdcore.text.formats import (
     units_text,
     zone_text,
 )
-from fdflows.jobs.status import LOOKS_BACK
+from fdflows.jobs.status import LOOKBACK
 
-_MOST_LINES, _LEADS_SHOWN = 30, 4
+_MAX_LINES, _LEADS_SHOWN = 30, 4
 
 
 def status_text(status: dict[str, Any], network: Network) -> str:
@@ -47,10 +47,10 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
         rows = []
         for station in sorted(stations, key=lambda station: not stations[station]["silent"]):
             time, age = stations[station]["newest_reading"], stations[station]["age_seconds"]
-            news = f"none in {LOOKS_BACK.days} days"
+            newest = f"none in {LOOKBACK.days} days"
             if time is not None:
-                news = f"{clock(time)}  {_ago(age)}{'  silent' * stations[station]['silent']}"
-            rows.append(f"{station:<{width}}  {news}")
+                newest = f"{clock(time)}  {_ago(age)}{'  silent' * stations[station]['silent']}"
+            rows.append(f"{station:<{width}}  {newest}")
         yield from _listed(rows)
 
 
@@ -89,9 +89,9 @@ def _skill(name: str, variable: dict[str, Any], network: Network) -> Iterator[st
 
 
 def _listed(lines: list[str]) -> Iterator[str]:
-    yield from (f"  {line}" for line in lines[:_MOST_LINES])
-    if len(lines) > _MOST_LINES:
-        yield f"  and {len(lines) - _MOST_LINES:,} more; --json lists them all"
+    yield from (f"  {line}" for line in lines[:_MAX_LINES])
+    if len(lines) > _MAX_LINES:
+        yield f"  and {len(lines) - _MAX_LINES:,} more; --json lists them all"
 
 
 def _ago(seconds: int) -> str:

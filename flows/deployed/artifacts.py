@@ -11,53 +11,67 @@ from typing import Any
 import pandas as pd
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
+from fdcore.notes import Note
+from fdcore.settings import Network
+from fdcore.text.formats import format_duration
+
 log = logging.getLogger(__name__)
 
-_MOST_WARNINGS, _MOST_CHARACTERS = 200, 50_000
+IN_SAMPLE = "scores on the calibration period, on which the weights were fitted"
+_MAX_WARNINGS, _MAX_CHARACTERS = 200, 50_000
 
 
 @dataclass
 class Artifacts:
     """Each has the key ``<network>-<flow>-<what>``, under which the UI keeps its history."""
 
-    network: str
+    network: Network
     flow: str
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
     def sentences(self, what: str, sentences: list[str]) -> None:
-        self._create(create_markdown_artifact, "\n\n".join(map(_plain, sentences)), what)
+        self._create(create_markdown_artifact, "\n\n".join(map(_escaped, sentences)), what)
 
-    def text(self, what: str, text: str) -> None:
-        """Shown as it would be on a terminal."""
-        lines = text[:_MOST_CHARACTERS].splitlines() + ["…"] * (len(text) > _MOST_CHARACTERS)
-        self._create(create_markdown_artifact, "\n".join(f"    {line}" for line in lines), what)
+    def findings(self, findings: str | dict[str, pd.DataFrame]) -> None:
+        """Text, shown as it would be on a terminal, or tables by their titles."""
+        if isinstance(findings, dict):
+            for number, (title, table) in enumerate(findings.items(), 1):
+                self.table(f"table-{number}", table, title)
+            return
+        lines = findings[:_MAX_CHARACTERS].splitlines() + ["…"] * (len(findings) > _MAX_CHARACTERS)
+        self._create(create_markdown_artifact, "\n".join(f"    {x}" for x in lines), "findings")
 
     def table(self, what: str, table: pd.DataFrame, caption: str) -> None:
         figures = table.map(lambda v: float(f"{v:.4g}") if isinstance(v, float) else v)
         rows = json.loads(figures.to_json(orient="records"))  # plain values, and null for NaN
         self._create(create_table_artifact, rows, what, caption)
 
+    def scores(self, variable: str, by_lead: dict[str, Any], caption: str) -> None:
+        table, step = pd.DataFrame(by_lead), self.network.step
+        table.insert(0, "lead", [format_duration((row + 1) * step) for row in table.index])
+        self.table(f"{variable}-scores", table, caption)
+
     def image(self, what: str, address: str, caption: str) -> None:
         self._create(create_image_artifact, address, what, caption)
 
     def show_warnings(self) -> None:
-        warnings = list(dict.fromkeys(self.warnings))
-        lines = [f"- {_plain(warning)}" for warning in warnings[:_MOST_WARNINGS]]
-        if len(warnings) > _MOST_WARNINGS:
-            lines.append(f"- and {len(warnings) - _MOST_WARNINGS:,} more")
+        warnings, fmt = list(dict.fromkeys(self.warnings)), self.network.formatter("en")
+        lines = [f"- {_escaped(note.worded(fmt))}" for note in warnings[:_MAX_WARNINGS]]
+        if len(warnings) > _MAX_WARNINGS:
+            lines.append(f"- and {len(warnings) - _MAX_WARNINGS:,} more")
         self._create(create_markdown_artifact, "\n".join(lines) or "No warnings.", "warnings")
 
     def _create(
         self, create: Callable[..., Any], content: Any, what: str, caption: str = ""
     ) -> None:
-        key = "-".join(map(_slug, (self.network, self.flow, what)))
+        key = "-".join(map(_slug, (self.network.name, self.flow, what)))
         try:
-            create(content, key=key, description=_plain(caption) or None)
+            create(content, key=key, description=_escaped(caption) or None)
         except Exception as error:  # the work is done, and its files are in place
-            log.warning("the artifact %s was not shown: %s", key, error)
+            log.warning(Note("artifact_failed", key=key).because(error))
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     """Markdown that shows ``text`` as it is."""
     return re.sub(r"[\\`*\[\]<>&~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
 

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from prefect import flow
 
+from fdcore.settings.fields import parse_duration
 from fdflows.jobs.backtest import run_backtest
+from fdflows.jobs.common import Analysis, Workspace
+from fdflows.text.summaries import backtest_tables
 
-from .analysis import analyse
-from .conduct import Config, Workdir
+from .lifecycle import Config, Workdir, run_analysis
 
 
 @flow(persist_result=False)
@@ -30,5 +32,10 @@ def backtest(
         refit: The time between fits, like 30d. By default the models are fitted once.
         models: The models to try and blend, like sarh. By default the network's.
     """
-    options = {"start": start, "end": end, "every": every, "refit": refit, "models": models}
-    return analyse(config, workdir, run_backtest, ".nc", **options)
+
+    def job(workspace: Workspace, output: Path) -> Analysis:
+        first, last = workspace.utc(start), workspace.utc(end)
+        spacing, refits = (parse_duration(text) if text else None for text in (every, refit))
+        return run_backtest(workspace, output, first, last, spacing, refits, models or None)
+
+    return run_analysis(config, workdir, ".nc", job, backtest_tables)

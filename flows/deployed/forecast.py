@@ -11,13 +11,14 @@ from prefect.runtime import flow_run
 from fdcore.notes import Note, expendable
 from fdcore.products.report.charts.peak_map import peak_map
 from fdcore.settings import Network
-from fdcore.text.formats import count_text, format_duration, local_text, zone_text
+from fdcore.text.formats import count_text, local_text, zone_text
 from fdcore.workdir.runs import read_record
-from fdflows.arguments import parse_time
-from fdflows.jobs import forecast as stages
+from fdflows.jobs.common import Workspace
+from fdflows.jobs.forecast import run_forecast
+from fdflows.text.logs import log_run_warnings
 
-from .artifacts import Artifacts
-from .conduct import Config, Workdir, as_task, conduct, scheduled_time
+from .artifacts import IN_SAMPLE, Artifacts
+from .lifecycle import Config, Workdir, as_task, run_managed, scheduled_time
 
 
 @flow(persist_result=False)
@@ -31,46 +32,40 @@ def forecast(
         refit: Fit the models again first, even if good ones are stored.
     """
 
-    def work(network: Network, workdir: Path, artifacts: Artifacts) -> Path:
-        time = scheduled_time() if at is None else parse_time(at.isoformat(), network)
+    def job(workspace: Workspace, artifacts: Artifacts) -> Path:
+        time = workspace.utc(at) or scheduled_time()
         scheduled = at is None and time is not None
-        folder = stages.forecast(
-            network, workdir, time, as_task, flow_run.id, scheduled=scheduled, afresh=refit
+        folder, warnings = run_forecast(
+            workspace, time, as_task, flow_run.id, scheduled=scheduled, refit=refit
         )
-        _show(network, folder, artifacts)
+        artifacts.warnings[:0] = warnings
+        if not workspace.unattended:  # the service's own log would repeat them every hour
+            log_run_warnings(warnings)
+        _show(workspace.network, folder, artifacts)
         return folder
 
-    return conduct(config, workdir, work, by_hand=at is not None)
+    return run_managed(config, workdir, job, manual=at is not None)
 
 
 def _show(network: Network, folder: Path, artifacts: Artifacts) -> None:
     record, zone = read_record(folder), network.timezone
-    artifacts.warnings[:0] = record["warnings"]
     issued = pd.Timestamp(record["issued"]).tz_localize(None)
     when = f"Issued {local_text(issued, zone, year=True)} ({zone_text(issued, zone)})"
     when += " from SIMULATED data." if network.simulated else "."
     artifacts.sentences("summary", [when, *record["summary"], f"The files are in {folder}"])
     for name, variable in record["variables"].items():
         if variable["status"] == "forecast":
-            _show_scores(network, name, variable, artifacts)
-            with expendable(Note("text", text=f"{name}: no map is shown"), artifacts.warnings):
+            _show_scores(name, variable, artifacts)
+            with expendable(Note("map_artifact_failed", name), artifacts.warnings):
                 if picture := peak_map(folder, name, zone):
                     artifacts.image(f"{name}-map", *picture)
 
 
-def _show_scores(
-    network: Network, name: str, variable: dict[str, Any], artifacts: Artifacts
-) -> None:
+def _show_scores(name: str, variable: dict[str, Any], artifacts: Artifacts) -> None:
     if skill := variable["skill"]:
         scores = skill["by_lead"]
         caption = f"{name}: the last {count_text(skill['forecasts'], 'forecast')} against readings"
     else:
         scores = variable["fit"]["held_out"]
-        caption = f"{name}: scores on held-out readings, until published forecasts can be scored"
-    artifacts.table(f"{name}-scores", by_lead(scores, network), caption)
-
-
-def by_lead(scores: dict[str, Any], network: Network) -> pd.DataFrame:
-    table = pd.DataFrame(scores)
-    table.insert(0, "lead", [format_duration((row + 1) * network.step) for row in table.index])
-    return table
+        caption = f"{name}: {IN_SAMPLE}, until published forecasts can be scored"
+    artifacts.scores(name, scores, caption)

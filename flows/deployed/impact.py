@@ -5,10 +5,11 @@ from pathlib import Path
 
 from prefect import flow
 
+from fdflows.jobs.common import Analysis, Workspace
 from fdflows.jobs.impact import run_impact
+from fdflows.text.summaries import impact_text
 
-from .analysis import analyse
-from .conduct import Config, Workdir
+from .lifecycle import Config, Workdir, run_analysis
 
 
 @flow(persist_result=False)
@@ -27,4 +28,9 @@ def impact(
         covariates: Variables that the event cannot have changed, or the one word none. By default
             the covariates that are not in the variable's own units.
     """
-    return analyse(config, workdir, run_impact, ".nc", start=start, end=end, covariates=covariates)
+
+    def job(workspace: Workspace, output: Path) -> Analysis:
+        names = [name for name in covariates if name != "none"] if covariates else None
+        return run_impact(workspace, output, workspace.utc(start), workspace.utc(end), names)
+
+    return run_analysis(config, workdir, ".nc", job, impact_text)

@@ -1,18 +1,15 @@
 """``fdcast outliers`` as a flow."""
 
-from io import StringIO
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from prefect import flow
 
+from fdcore.analyses.days.day_curves import Window
+from fdflows.jobs.common import Analysis, Workspace
 from fdflows.jobs.outliers import run_outliers
+from fdflows.text.summaries import outlier_tables
 
-from .analysis import analyse
-from .conduct import Config, Workdir
-
-_SHOWN = 200
+from .lifecycle import Config, Workdir, run_analysis
 
 
 @flow(persist_result=False)
@@ -31,12 +28,9 @@ def outliers(
         window: The local hours to compare, like 00:00-06:00. By default the whole day.
         variable: What to judge. By default the first that is forecast.
     """
-    options = {"method": method, "window": window, "variable": variable}
-    return analyse(config, workdir, _newest_days, ".csv", **options)
 
+    def job(workspace: Workspace, output: Path) -> Analysis:
+        hours = Window.parse(window) if window else None
+        return run_outliers(workspace, output, method or "vote", hours, variable or None)
 
-def _newest_days(*where: Any, **options: Any) -> dict[str, pd.DataFrame]:
-    text = run_outliers(*where, **options)
-    days = pd.read_csv(StringIO(text), dtype={"station": str}, keep_default_na=False)
-    newest = days.sort_values("date", ascending=False, kind="stable").head(_SHOWN)
-    return {f"The newest {len(newest):,} of {len(days):,} unusual days": newest}
+    return run_analysis(config, workdir, ".csv", job, outlier_tables)

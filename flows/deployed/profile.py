@@ -6,10 +6,11 @@ from typing import Literal
 
 from prefect import flow
 
+from fdflows.jobs.common import Analysis, Workspace
 from fdflows.jobs.profile import run_profile
+from fdflows.text.summaries import profile_text
 
-from .analysis import analyse
-from .conduct import Config, Workdir
+from .lifecycle import Config, Workdir, run_analysis
 
 
 @flow(persist_result=False)
@@ -25,4 +26,8 @@ def profile(
         at: Use the readings up to this time, and predict the month after. By default the newest.
         method: seasonal, or paper for the published curve and its narrower bands.
     """
-    return analyse(config, workdir, run_profile, ".nc", at=at, method=method)
+
+    def job(workspace: Workspace, output: Path) -> Analysis:
+        return run_profile(workspace, output, workspace.utc(at), method)
+
+    return run_analysis(config, workdir, ".nc", job, profile_text)

@@ -6,10 +6,11 @@ from typing import Literal
 
 from prefect import flow
 
+from fdflows.jobs.common import Analysis, Workspace
 from fdflows.jobs.watch import run_watch
+from fdflows.text.summaries import watch_text
 
-from .analysis import analyse
-from .conduct import Config, Workdir
+from .lifecycle import Config, Workdir, run_analysis
 
 
 @flow(persist_result=False)
@@ -29,4 +30,8 @@ def watch(
         end: Judge the readings up to this time.
         method: The test to replay. By default that of the settings.
     """
-    return analyse(config, workdir, run_watch, ".json", start=start, end=end, method=method)
+
+    def job(workspace: Workspace, output: Path) -> Analysis:
+        return run_watch(workspace, output, workspace.utc(start), workspace.utc(end), method)
+
+    return run_analysis(config, workdir, ".json", job, watch_text)

@@ -1,7 +1,6 @@
-"""A run that fails: noted for ``fdcast status``, and told to people once until it works again."""
+"""A run that fails: recorded for ``fdcast status``, and notified once until it works again."""
 
 import json
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,60 +10,55 @@ from typing import Any
 
 from fdcore.alerts.channels import Audience, Notice
 from fdcore.errors import InputError
+from fdcore.notes import cause_of
 from fdcore.text.strict_json import write_json
-from fdflows.checks import check_workdir, unattended
+from fdcore.workdir import paths
 
-log = logging.getLogger(__name__)
+from .common import Workspace, check_workdir, warn
 
 FORMAT_VERSION = 1
 
 
 @contextmanager
-def reporting(work: str, audience: Audience, by_hand: bool = False) -> Iterator[None]:
-    """Report how the block ends. In a run made ``by_hand``, bad input is its maker's to see."""
+def reporting(job: str, workspace: Workspace, manual: bool = False) -> Iterator[None]:
+    """Report how the block ends. Bad input to a ``manual`` run is only for its caller to see."""
+    audience = Audience.of(workspace.network, workspace.workdir)
     try:
         yield
-    except InputError as error:
-        if not by_hand:
-            report_failure(work, audience, str(error), note=unattended.get())
-        raise
     except Exception as error:
-        report_failure(work, audience, f"{type(error).__name__}: {error}")
+        if not (manual and isinstance(error, InputError)):
+            cause = cause_of(error).worded(workspace.network.formatter("en"))
+            record = workspace.unattended or not isinstance(error, InputError)
+            report_failure(job, audience, cause, record)
         raise
-    report_success(work, audience)
+    report_success(job, audience)
 
 
-def report_failure(work: str, audience: Audience, cause: str, note: bool = True) -> None:
+def report_failure(job: str, audience: Audience, cause: str, record: bool = True) -> None:
     try:
         if audience.workdir is not None:
             check_workdir(audience.workdir)
     except InputError:  # not ours to write in
         audience = replace(audience, workdir=None)
-    if note and audience.workdir is not None:
+    if record and audience.workdir is not None:
         failure = {"format_version": FORMAT_VERSION, "time": datetime.now(UTC), "cause": cause}
         with suppress(OSError):  # the disk may be the cause
-            write_json(failure, _path(audience.workdir, work))
-    notice = Notice(work, "failure", f"The {work} failed: {cause}", f"The {work} works again.")
-    for warning in audience.tell(f"failure:{work}", [notice]):
-        log.warning("%s", warning)
+            write_json(failure, paths.failure(audience.workdir, job))
+    notice = Notice(job, "failure", f"The {job} failed: {cause}", f"The {job} works again.")
+    warn(audience.tell(f"failure:{job}", [notice]))
 
 
-def report_success(work: str, audience: Audience) -> None:
+def report_success(job: str, audience: Audience) -> None:
     if audience.workdir is not None:
-        _path(audience.workdir, work).unlink(missing_ok=True)
-    for warning in audience.tell(f"failure:{work}", []):
-        log.warning("%s", warning)
+        paths.failure(audience.workdir, job).unlink(missing_ok=True)
+    warn(audience.tell(f"failure:{job}", []))
 
 
 def standing_failures(workdir: Path) -> dict[str, dict[str, Any]]:
-    """The ``time`` and ``cause`` for each kind of work whose last run failed."""
-    failures = {}
-    for path in sorted((workdir / "state").glob("[!.]*.failed.json")):
+    """The ``time`` and ``cause`` for each job whose last run failed."""
+    failures, pattern = {}, paths.failure(workdir, "[!.]*")
+    for path in sorted(pattern.parent.glob(pattern.name)):
         with suppress(OSError, ValueError, KeyError, TypeError):
             failure = json.loads(path.read_bytes())
             failures[path.name.partition(".")[0]] = {key: failure[key] for key in ("time", "cause")}
     return failures
-
-
-def _path(workdir: Path, work: str) -> Path:
-    return workdir / "state" / f"{work}.failed.json"

@@ -1,72 +1,78 @@
-"""The stages of a forecast, in order. The Prefect flow and ``--direct`` both run this."""
+"""The stages of a forecast, in order. A ``runner`` may make each a task of a flow."""
 
-import dataclasses
 import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from fdcore.alerts.notices import announce, damaged_files
-from fdcore.errors import InputError, TooLittleData
+from fdcore.alerts.notices import announce
+from fdcore.errors import ArgumentError, TooLittleData
 from fdcore.forecaster import Forecaster
 from fdcore.impute import fill_gaps
 from fdcore.notes import Note, expendable
+from fdcore.outlook.derived import derive
 from fdcore.outlook.result import Run, steps_shown
 from fdcore.products.publish import publish
-from fdcore.readings.dataset import load, span
+from fdcore.readings.archive import damaged_files
+from fdcore.readings.dataset import load
 from fdcore.readings.ingest import pull
 from fdcore.series.arrays import places_of
-from fdcore.settings import Network
 from fdcore.spatial.grid import forecast_grid
 from fdcore.text.formats import local_text, zone_text
-from fdcore.verify.live import WINDOW
-from fdcore.workdir.locks import turn
-from fdcore.workdir.model_store import Fit, Fits, held_out_scores, live_skill
+from fdcore.verify.live import WINDOW, calibration_scores
+from fdcore.workdir.locks import workdir_lock
+from fdcore.workdir.model_store import ModelStore, StoredFit
 from fdcore.workdir.runs import latest_issue, prune_runs
-from fdflows.checks import check_network, unattended
+from fdcore.workdir.state import live_skill
 
 from .cluster import cluster
-from .logs import collecting_warnings
+from .common import Result, Workspace, warn
+from .logs import WarningCollector, also_logging_to
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
 Runner = Callable[[str, Callable[[], Any]], Any]  # does the work of the stage of that name
 
-KEPT_BY_THE_SERVICE = pd.Timedelta(days=30)
+DEFAULT_KEEP = pd.Timedelta(days=30)  # of scheduled runs; the others are kept
 _LATE_READINGS = pd.Timedelta(days=2)  # beyond this, a time that a person gives is taken for a slip
 # For the report's charts, which show the last of these steps. `auto` would cost more than the
 # rest of an hourly run.
 _FILLER, _FILLER_STEPS = "sarh", 720
 
 
-def directly(name: str, work: Callable[[], Result]) -> Result:
+class Published(NamedTuple):
+    folder: Path
+    warnings: list[Note]
+
+
+def run_directly(name: str, work: Callable[[], Result]) -> Result:
     return work()
 
 
-def forecast(
-    network: Network,
-    workdir: Path,
+def run_forecast(
+    workspace: Workspace,
     at: pd.Timestamp | None = None,
-    runner: Runner = directly,
+    runner: Runner = run_directly,
     flow_run: str | None = None,
     *,
     scheduled: bool = False,
-    afresh: bool = False,
-) -> Path:
-    """Pull, forecast from ``at`` or the newest reading, publish and alert. Returns the folder.
+    refit: bool = False,
+) -> Published:
+    """Pull, forecast from ``at`` or the newest reading, publish and alert.
 
     A ``scheduled`` run is issued at ``at`` however old the newest reading. The stored models are
-    used if they are good, unless the run is to fit them ``afresh``.
+    used unless they are stale, or ``refit`` is set.
     """
+    network, workdir = workspace.network, workspace.workdir
     timings: dict[str, float] = {}
-    warnings: list[str] = []
+    warnings: list[Note] = []
 
     def stage(name: str, work: Callable[..., Result], *inputs: Any) -> Result:
         started = time.perf_counter()
@@ -74,114 +80,113 @@ def forecast(
         timings[name] = time.perf_counter() - started
         return result
 
-    check_network(network, workdir)
-    with turn(workdir, "forecast"):
-        with collecting_warnings(warnings), cluster(network):
-            read = stage("pull", pull, network, workdir, unattended.get())
+    workspace.check()
+    with workdir_lock(workdir, "forecast"):
+        with also_logging_to(WarningCollector(warnings)), cluster(workspace):
+            read = stage("pull", pull, network, workdir, workspace.unattended)
             warnings += read["warnings"]
-            fits = _fits_for(network, workdir, at, scheduled, warnings)
-            run = stage("forecast", _issue, fits, stage("fit", _fit, fits, afresh))
+            store = _model_store(workspace, at, scheduled, warnings)
+            run = stage("forecast", _issue, store, stage("fit", _fit, store, refit))
             filled = stage("fill", _fill, run)
             grids = stage("grid", _grid, run)
             skill = stage("score", _score, run, workdir)
-        run = dataclasses.replace(
-            run, filled=filled, grids=grids, skill=skill, read=read, timings=timings
-        )
-        run = dataclasses.replace(run, warnings=_all_of(warnings, workdir), flow_run=flow_run)
-        folder = stage("publish", publish, run, workdir)
+        run = replace(run, filled=filled, grids=grids, skill=skill, read=read, timings=timings)
+        run = derive(replace(run, warnings=_with_reminders(warnings, workdir), flow_run=flow_run))
+        warnings = list(run.warnings)
+        folder = stage("publish", publish, run, workdir, warnings)
         stage("alert", _alert, run, workdir)
-        if keep := network.schedule.keep or (KEPT_BY_THE_SERVICE if scheduled else None):
+        if keep := network.schedule.keep or (DEFAULT_KEEP if scheduled else None):
             prune_runs(workdir, before=run.issued - keep)
-    return folder
+    return Published(folder, warnings)
 
 
-def refit(
-    network: Network, workdir: Path, scheduled: pd.Timestamp | None, runner: Runner = directly
+def run_refit(
+    workspace: Workspace, scheduled: pd.Timestamp | None, runner: Runner = run_directly
 ) -> dict[str, Forecaster]:
     """Pull, fit on the readings up to the ``scheduled`` time or the newest, and store the models.
 
     Forecasts go on meanwhile, from the models that were stored before.
     """
-    check_network(network, workdir)
-    with turn(workdir, "refit"), cluster(network):
-        warnings = runner("pull", partial(pull, network, workdir, unattended.get()))["warnings"]
-        fits = _fits_for(network, workdir, scheduled, True, warnings)
-        fitted: dict[str, Fit] = runner("fit", partial(_fit, fits, afresh=True))
-    warnings += [f"{name}: {note}" for name in fitted for note in fitted[name].forecaster.notes]
-    for warning in _all_of(warnings, workdir):
-        log.warning("%s", warning)
+    network, workdir = workspace.network, workspace.workdir
+    workspace.check()
+    with workdir_lock(workdir, "refit"), cluster(workspace):
+        warnings = runner("pull", partial(pull, network, workdir, workspace.unattended))["warnings"]
+        store = _model_store(workspace, scheduled, True, warnings)
+        fitted: dict[str, StoredFit] = runner("fit", partial(_fit, store, refit=True))
+    warnings += [note.about(name) for name in fitted for note in fitted[name].forecaster.notes]
+    warn(_with_reminders(warnings, workdir))
     return {name: fit.forecaster for name, fit in fitted.items()}
 
 
-def _fits_for(
-    network: Network, workdir: Path, at: pd.Timestamp | None, scheduled: bool, warnings: list[str]
-) -> Fits:
+def _model_store(
+    workspace: Workspace, at: pd.Timestamp | None, scheduled: bool, warnings: list[Note]
+) -> ModelStore:
     """The issue time is the last step that has ended by ``at``."""
-    first, newest = span(network, workdir)
+    network, record = workspace.network, workspace.record()
+    span = first, newest = record.span()
     at = newest if at is None else at
-    issued = first + (at - first) // network.step * network.step
-    clock = partial(local_text, zone=network.timezone, year=True)
-    latest = newest + max(network.horizon, _LATE_READINGS)
+    issued, latest = record.axis.floor(at), newest + max(network.horizon, _LATE_READINGS)
     if issued < first or (issued > latest and not scheduled):
-        raise InputError(
-            f"the issue time, {clock(at)} ({zone_text(at, network.timezone)}), is outside the "
-            f"readings, which run from {clock(first)} to {clock(newest)}; choose a time between "
-            "them, or leave out --at to forecast from the newest"
+        raise ArgumentError(
+            "the issue time, {time}, is outside the readings, which run from {span}; choose a time "
+            "between them, or leave out {at} to forecast from the newest",
+            time=f"{workspace.local(at)} ({zone_text(at, network.timezone)})",
+            span=workspace.local(*span),
         )
     if issued > newest and not scheduled:
-        warnings.append(f"the newest reading, of {clock(newest)}, is before the issue time")
+        warnings.append(Note("issued_after_newest", newest=newest))
     if issued != at and not scheduled:
-        warnings.append(f"{clock(at)} is between two steps, so the issue time is {clock(issued)}")
-    return Fits(network, workdir, (first, newest), issued, warnings, unattended.get())
+        warnings.append(Note("issued_between_steps", time=at, issued=issued))
+    return ModelStore(network, workspace.workdir, span, issued, warnings, workspace.unattended)
 
 
-def _fit(fits: Fits, afresh: bool) -> dict[str, Fit]:
-    variables = [target.variable for target in fits.network.targets]
-    return _each_that_works(variables, partial(fits.get, afresh=afresh), fits.warnings)
+def _fit(store: ModelStore, refit: bool) -> dict[str, StoredFit]:
+    variables = [target.variable for target in store.network.targets]
+    return _per_variable(variables, partial(store.get, refit=refit), store.warnings)
 
 
-def _issue(fits: Fits, fitted: dict[str, Fit]) -> Run:
-    network, issued, warnings = fits.network, fits.issued, fits.warnings
+def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
+    network, issued, warnings = store.network, store.issued, store.warnings
     log.info("Forecasting from %s", local_text(issued, network.timezone, year=True))
     forecasters = {name: fit.forecaster for name, fit in fitted.items()}
     steps = max(
         max(f.memory, steps_shown(f.target), f.target.steps(WINDOW), _FILLER_STEPS)
         for f in forecasters.values()
     )
-    start = issued - min(steps, (issued - fits.record[0]) // network.step) * network.step
-    recent = load(network, fits.workdir, start, issued)
+    start = issued - min(steps, (issued - store.span[0]) // network.step) * network.step
+    recent = load(network, store.workdir, start, issued)
     warnings += recent.attrs["warnings"]
-    forecasts = _each_that_works(
+    forecasts = _per_variable(
         list(forecasters),
         lambda name: forecasters[name].issue(recent, [issued]).isel(origin=0),
         warnings,
     )
-    learned = {
+    training = {
         name: {
             "since": fit.since,
             "until": fit.until,
-            "refitted": fits.reasons.get(name),
-            "held_out": held_out_scores(fit.forecaster),
+            "refitted": store.reasons.get(name),
+            "held_out": calibration_scores(fit.forecaster),  # the key is run.json's
         }
         for name, fit in fitted.items()
     }
     lat, lon = places_of(recent)  # the products want them, if only as NaN
     past = recent.sel(time=slice(None, issued))
     past = past.assign_coords(lat=("station", lat), lon=("station", lon))
-    run = Run(network, issued, past, {}, forecasters, forecasts, {}, warnings, fits=learned)
-    warnings += [f"{name}: {note}" for name in forecasts for note in run.notes(name)]
+    run = Run(network, issued, past, {}, forecasters, forecasts, {}, warnings, fits=training)
+    warnings += [note.about(name) for name in forecasts for note in run.notes(name)]
     return run
 
 
-def _each_that_works(
-    variables: list[str], work: Callable[[str], Result], warnings: list[str]
+def _per_variable(
+    variables: list[str], work: Callable[[str], Result], warnings: list[Note]
 ) -> dict[str, Result]:
-    """A variable that fails costs only its own forecast, unless it was the last hope."""
+    """A variable that fails costs only its own forecast, unless all of them fail."""
     results: dict[str, Result] = {}
     for name in variables:
         if name == variables[-1] and not results:
             return {name: work(name)}
-        with expendable(Note("text", text=f"{name} is not forecast"), warnings):
+        with expendable(Note("not_forecast", variable=name), warnings):
             results[name] = work(name)
     return results
 
@@ -195,8 +200,10 @@ def _fill(run: Run) -> dict[str, xr.Dataset]:
         if run.readings[name].isel(time=slice(-shown, None)).isnull().any():
             log.info("%s: filling the recent gaps", name)
             recent = run.readings.isel(time=slice(-max(shown, _FILLER_STEPS), None))
-            loss = f"{name}: the report's gaps are not filled"
-            with expendable(Note("text", text=loss), run.warnings), suppress(TooLittleData):
+            with (
+                expendable(Note("report_gaps_not_filled", name), run.warnings),
+                suppress(TooLittleData),
+            ):
                 filled[name] = fill_gaps(recent, target, _FILLER)
     return filled
 
@@ -206,7 +213,7 @@ def _grid(run: Run) -> dict[str, xr.Dataset]:
     for name, issued in run.forecasts.items():
         if (field := run.forecasters[name].field) is not None:
             log.info("%s: mapping the forecast between the stations", name)
-            with expendable(Note("text", text=f"{name} has no grid"), run.warnings):
+            with expendable(Note("grid_failed", name), run.warnings):
                 grids[name] = forecast_grid(field, issued, run.network.grid)
     return grids
 
@@ -214,26 +221,20 @@ def _grid(run: Run) -> dict[str, xr.Dataset]:
 def _score(run: Run, workdir: Path) -> dict[str, dict[str, Any]]:
     skill = {}
     for name in run.forecasts:
-        with expendable(
-            Note("text", text=f"{name}: earlier forecasts were not scored"), run.warnings
-        ):
-            if summary := live_skill(run.network, workdir, run.readings[name]):
+        with expendable(Note("live_scores_failed", name), run.warnings):
+            if summary := live_skill(workdir, run.readings[name], run.network.target(name)):
                 skill[name] = summary
     return skill
 
 
 def _alert(run: Run, workdir: Path) -> None:
-    """A run for a past time tells nobody."""
+    """A run for a past time notifies nobody."""
     if latest_issue(workdir) == run.issued:
-        for warning in announce(run, workdir):
-            log.warning("%s", warning)
+        warn(announce(run, workdir))
 
 
-def _all_of(warnings: list[str], workdir: Path) -> list[str]:
+def _with_reminders(warnings: list[Note], workdir: Path) -> list[Note]:
     """Each warning once, and a reminder of every damaged file that still waits for a person."""
-    waiting = [
-        f"a damaged file of the archive is set aside as {path}; remove it once it is dealt with"
-        for path in damaged_files(workdir)
-        if not any(path.name in warning for warning in warnings)
-    ]
+    named = {note.values["kept"] for note in warnings if note.code == "archive_month_set_aside"}
+    waiting = [Note("damaged_file_waits", path=p) for p in damaged_files(workdir) if p not in named]
     return list(dict.fromkeys([*warnings, *waiting]))

@@ -1,84 +1,76 @@
-"""What a period changed, from the settings to the file, its page and its table."""
+"""What a period changed, from the settings to the file and its page."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from fdcore.analyses.impact import impact
-from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.errors import ArgumentError, TooLittleData, unknown
+from fdcore.notes import Note
 from fdcore.products.netcdf.analyses import write_impact
 from fdcore.products.netcdf.notes import notes_of
-from fdcore.products.report.pages.impact import verdict, write_impact_page
+from fdcore.products.report.pages.impact import write_impact_page
 from fdcore.products.report.render import page_beside
-from fdcore.readings.dataset import span
 from fdcore.settings import Network
-from fdflows.analysing import each_with_enough, load_until, parse_period, period_text, warn
-from fdflows.checks import pull_first
+
+from .common import Analysis, Workspace, check_period, per_variable, warn
 
 log = logging.getLogger(__name__)
 
-_USUAL_PERIOD = pd.Timedelta(days=28)
-_LONGEST_HISTORY = pd.Timedelta(days=5 * 365)
+_DEFAULT_PERIOD = pd.Timedelta(days=28)
+_MAX_HISTORY = pd.Timedelta(days=5 * 365)
 
 
 def run_impact(
-    network: Network,
-    workdir: Path,
-    *,
-    start: str | None = None,
-    end: str | None = None,
-    covariates: str | None = None,
+    workspace: Workspace,
     output: Path,
-) -> str:
-    """Pull, compare, and write ``output`` and its page. Returns the changes as text.
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+    covariates: Sequence[str] | None = None,
+) -> Analysis[dict[str, xr.Dataset]]:
+    """Pull, compare, and write ``output`` and its page. Returns each variable's ``impact``.
 
     By default the period is the 28 days up to the newest reading.
     """
-    first, last = parse_period(start, end, network)
-    if first is not None and first == last:
-        raise InputError(f"--end ({end}) must be after --start ({start})")
-    page = page_beside(output)
+    check_period(start, end)
+    if start is not None and start == end:
+        raise ArgumentError("{end} must be after {start}")
+    network, page = workspace.network, page_beside(output)
     chosen = {t.variable: _covariates(network, t.variable, covariates) for t in network.targets}
-    pull_first(network, workdir)
-    oldest, newest = span(network, workdir)
-    record = period_text(oldest, newest, network)
-    first = first or (last or newest) - _USUAL_PERIOD
-    if first >= newest or (last or newest) < oldest:
-        raise TooLittleData(f"there are no readings in that period; they run from {record}")
-    if last is not None and last > newest + network.step:
-        log.warning("the period is cut short, since the readings run from %s", record)
-    last = min(last or newest, newest)
-    readings = load_until(network, workdir, max(oldest, first - _LONGEST_HISTORY), last)
-    results, refusals = each_with_enough(
+    workspace.pull()
+    oldest, newest = workspace.record().span()
+    first = start or (end or newest) - _DEFAULT_PERIOD
+    if first >= newest or (end or newest) < oldest:
+        span = workspace.local(oldest, newest)
+        raise TooLittleData(f"there are no readings in that period; they run from {span}")
+    if end is not None and end > newest + network.step:
+        log.warning(Note("impact_period_cut", first=oldest, last=newest))
+    last = min(end or newest, newest)
+    readings = workspace.load(max(oldest, first - _MAX_HISTORY), last)
+    results, refusals = per_variable(
         network.targets, lambda t: impact(readings, t, first, last, chosen[t.variable])
     )
     warn(notes_of(results))
     notes = [*readings.attrs["warnings"], *notes_of(results), *refusals]
     write_impact(results, notes, network, output)
-    write_impact_page(results, readings, notes, network, page)
+    picture = write_impact_page(results, readings, notes, network, page)
     log.info("The result is in %s, and its page is %s", output, page)
-    return "\n\n".join(_table(name, result, network) for name, result in results.items())
+    return Analysis(results, picture)
 
 
-def _covariates(network: Network, variable: str, listed: str | None) -> list[str]:
+def _covariates(network: Network, variable: str, names: Sequence[str] | None) -> list[str]:
     """One in the variable's own units, such as another pollutant, is likely to share its fate,
     and would then explain the change away."""
-    if listed is None:
+    if names is None:
         own = network.variables[variable].units
         others = network.variables.items()
         return [n for n, v in others if v.role != "forecast" and (own is None or v.units != own)]
-    names = [name.strip() for name in listed.split(",") if name.strip() not in ("", "none")]
     for name in names:
         if name not in network.variables:
-            raise InputError(f"--covariates: {unknown('variable', name, network.variables)}")
+            raise ArgumentError(
+                "{covariates}: {why}", why=unknown("variable", name, network.variables)
+            )
     return [name for name in dict.fromkeys(names) if name != variable]
-
-
-def _table(name: str, result: xr.Dataset, network: Network) -> str:
-    table = result[["change", "change_lower", "change_upper"]].reset_coords(drop=True)
-    rows = table.to_dataframe().set_axis(["change, %", "from", "to"], axis=1).reset_index()
-    text = rows.to_string(index=False, float_format="{:+.1f}".format, na_rep="-")
-    simulated = "SIMULATED: " if network.simulated else ""
-    return f"{simulated}{' '.join(verdict(name, result))}\n\n{text}"

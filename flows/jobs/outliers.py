@@ -3,49 +3,49 @@
 import logging
 from pathlib import Path
 
+import xarray as xr
+
 from fdcore.analyses.days.day_curves import WHOLE_DAY, Window
 from fdcore.analyses.days.outliers import unusual_days
 from fdcore.curves.detectors import VOTE, check_detector
 from fdcore.disk import replacing
-from fdcore.products.report.pages.outliers import outliers_csv, write_outliers_page
+from fdcore.notes import Note
+from fdcore.products.csv import outliers_csv
+from fdcore.products.report.pages.outliers import write_outliers_page
 from fdcore.products.report.render import page_beside
 from fdcore.readings.dataset import load
-from fdcore.settings import Network
-from fdflows.analysing import warn
-from fdflows.checks import pull_first
+from fdcore.workdir import paths
 
 from .cluster import cluster
+from .common import Analysis, Workspace, warn
 
 log = logging.getLogger(__name__)
 
 
 def run_outliers(
-    network: Network,
-    workdir: Path,
-    *,
-    method: str = VOTE,
-    window: str | None = None,
-    variable: str | None = None,
+    workspace: Workspace,
     output: Path | None = None,
-) -> str:
-    """Pull, judge every day, and write ``output`` and its page. Returns the CSV."""
+    method: str = VOTE,
+    window: Window | None = None,
+    variable: str | None = None,
+) -> Analysis[xr.Dataset]:
+    """Pull, score every day, and write ``output`` and its page. Returns the ``unusual_days``."""
     check_detector(method)
-    hours = WHOLE_DAY if window is None else Window.parse(window)
+    network = workspace.network
     first, *others = network.targets
     target = first if variable is None else network.target(variable)
-    output = output or workdir / "outliers" / f"{target.variable}.csv"
+    output = output or paths.outliers(workspace.workdir, target.variable)
     page = page_beside(output)
     if variable is None and others:
-        names = ", ".join(other.variable for other in others)
-        log.warning("only %s is judged; --variable chooses another: %s", target.variable, names)
-    pull_first(network, workdir)
-    readings = load(network, workdir)
-    with cluster(network):
-        judged = unusual_days(readings, target, method, hours)
-    warn([*readings.attrs["warnings"], *judged.attrs["notes"]])
-    text = outliers_csv(judged)
+        names = [other.variable for other in others]
+        log.warning(Note("outliers_of_one_variable", target.variable, others=names))
+    workspace.pull()
+    readings = load(network, workspace.workdir)
+    with cluster(workspace):
+        days = unusual_days(readings, target, method, window or WHOLE_DAY)
+    warn([*readings.attrs["warnings"], *days.attrs["notes"]])
     with replacing(output) as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
-    write_outliers_page(judged, network, target.variable, page)
+        temporary.write_text(outliers_csv(days), encoding="utf-8", errors="backslashreplace")
+    picture = write_outliers_page(days, network, target.variable, page)
     log.info("The unusual days are in %s, and drawn in %s", output, page)
-    return text
+    return Analysis(days, picture)

@@ -23,7 +23,8 @@ from fdcore.settings import Network
 from fdcore.settings.service import cron_times
 from fdcore.text.formats import count_text
 from fdflows import deployed
-from fdflows.deployed.conduct import CATCH_UP, is_on_the_schedule
+from fdflows.deployed.lifecycle import CATCH_UP, is_periodic
+from fdflows.jobs.common import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +38,11 @@ class Deployment:
     workdir: Path
 
     @classmethod
-    def register(cls, flow: str, config: Path, network: Network, workdir: Path) -> Self:
+    def register(cls, flow: str, config: Path, workspace: Workspace) -> Self:
         """It has no concurrency limit: after a crash Prefect keeps such a slot taken."""
-        name, cron = deployment_name(network, flow), getattr(network.schedule, flow)
+        network, workdir = workspace.network, workspace.workdir
+        name = f"{re.sub('[%&<>]', '-', network.name)}-{flow}"  # Prefect refuses these characters
+        cron = getattr(network.schedule, flow)
         deployment = flow_named(flow).to_deployment(
             name=name,
             parameters={"config": str(config), "workdir": str(workdir)},
@@ -61,10 +64,10 @@ class Deployment:
 
     def close_stranded_runs(self, client: SyncPrefectClient) -> None:
         """Those that a killed service left under way would otherwise show as running for ever."""
-        under_way = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
+        active = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
         stranded = filters.FlowRunFilter(
             deployment_id=filters.FlowRunFilterDeploymentId(any_=[self.id]),
-            state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=under_way)),
+            state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=active)),
         )
         for run in client.read_flow_runs(flow_run_filter=stranded):
             if run.work_pool_name is None:
@@ -75,7 +78,7 @@ class Deployment:
         """The run to start now, if any. One run stands for all that the schedule has missed."""
         due: list[Any] = client.get_scheduled_flow_runs_for_deployments([self.id], now)
         due.sort(key=lambda run: run.expected_start_time)
-        timed = [run for run in due if is_on_the_schedule(run) and not run.run_count]
+        timed = [run for run in due if is_periodic(run) and not run.run_count]
         if not timed:
             return due[0] if due else None
         kept = timed[-1]
@@ -101,7 +104,3 @@ class Deployment:
 
 def flow_named(name: str) -> Any:
     return resolve_name(f"{deployed.__name__}.{name}:{name}")
-
-
-def deployment_name(network: Network, flow: str) -> str:
-    return f"{re.sub('[%&<>]', '-', network.name)}-{flow}"  # Prefect refuses these characters

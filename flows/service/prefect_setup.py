@@ -22,7 +22,7 @@ DEFAULTS = {
 }
 
 
-def use_our_defaults() -> None:
+def set_prefect_defaults() -> None:
     """Call it before anything imports Prefect."""
     for name, value in DEFAULTS.items():
         os.environ.setdefault(name, value)
@@ -32,10 +32,10 @@ def use_our_defaults() -> None:
 @contextmanager
 def prefect_server() -> Iterator[None]:
     """Flows run inside the block are recorded. Enter it before anything imports Prefect."""
-    use_our_defaults()
+    set_prefect_defaults()
     from prefect.settings import get_current_settings
 
-    leave_the_terminal_to_us()
+    quiet_prefect_logs()
     if url := get_current_settings().api.url:
         check_health(url)
         yield
@@ -48,7 +48,7 @@ def prefect_server() -> Iterator[None]:
         server.start()
         yield
     finally:
-        send_what_is_queued()
+        flush_prefect_queues()
         server.stop()
 
 
@@ -64,7 +64,7 @@ def check_health(url: str) -> None:
         )
 
 
-def send_what_is_queued() -> None:
+def flush_prefect_queues() -> None:
     """Task states and logs travel in the background, and need the server until they arrive."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
@@ -80,17 +80,17 @@ def _bypass_proxies() -> None:
         os.environ["no_proxy"] = ",".join(filter(None, [listed, "127.0.0.1"]))
 
 
-def leave_the_terminal_to_us() -> None:
+def quiet_prefect_logs() -> None:
     """The command tells of progress and failure itself; Prefect's account stays in its records."""
     from prefect.logging.configuration import setup_logging
 
     setup_logging()
     if not log.isEnabledFor(logging.DEBUG):
         for handler in logging.getLogger().handlers:
-            handler.addFilter(_is_news)
+            handler.addFilter(_is_worth_showing)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_worth_showing(record: logging.LogRecord) -> bool:
     about_a_run = record.name.startswith(
         ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")
     )

@@ -4,35 +4,32 @@ import logging
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
-from fdcore.settings import Network
-from fdflows.arguments import open_network
-from fdflows.checks import check_network
+from fdcore.workdir import paths
 from fdflows.deployed import FLOWS
+from fdflows.jobs.common import Workspace
 
-from .address import Address
-from .own_server import OwnServer
-from .prefect_setup import check_health, leave_the_terminal_to_us, use_our_defaults
+from .prefect_setup import check_health, quiet_prefect_logs, set_prefect_defaults
+from .server import Address, Server
 
 log = logging.getLogger(__name__)
 
-Served = tuple[Path, Network, Path]  # the config, its settings and its workdir
-
 
 def serve(configs: Sequence[Path], workdir: Path | None, address: Address) -> None:
-    networks = _open(configs, workdir)
+    served = _open(configs, workdir)
     with ExitStack() as stack:
-        for _, network, folder in networks:
-            _claim(network, folder, stack)
-        use_our_defaults()
+        for _, workspace in served:
+            _lock(workspace, stack)
+        set_prefect_defaults()
         server = None
         if not (url := os.environ.get("PREFECT_API_URL")):
-            server = OwnServer(address, home=networks[0][2] / ".prefect")
+            server = Server(address, paths.prefect_home(served[0][1].workdir))
             stack.callback(server.stop)
             server.keep_running()
 
@@ -40,49 +37,52 @@ def serve(configs: Sequence[Path], workdir: Path | None, address: Address) -> No
         from prefect.client.orchestration import get_client
 
         from .deployments import Deployment
-        from .dispatch import Dispatcher
+        from .runner import Runner
 
-        leave_the_terminal_to_us()
+        quiet_prefect_logs()
         if url:
             check_health(url)
         client = stack.enter_context(get_client(sync_client=True))
-        deployments = [Deployment.register(flow, *served) for served in networks for flow in FLOWS]
+        deployments = [Deployment.register(flow, *each) for each in served for flow in FLOWS]
         for deployment in deployments:
             deployment.close_stranded_runs(client)
             when = f'"{deployment.cron}" in {deployment.network.timezone}'
             print(f"{deployment.name}: {when if deployment.cron else 'when triggered'}")
         where = f"Serving on {url}" if url else f"Prefect's UI is at {address.url}"
         print(f"{where} (Ctrl-C stops the service)", flush=True)
-        Dispatcher(client, deployments).serve(server.keep_running if server else lambda: None)
+        Runner(client, deployments).serve(server.keep_running if server else lambda: None)
 
 
-def _open(configs: Sequence[Path], workdir: Path | None) -> list[Served]:
-    networks: dict[str, Served] = {}
+def _open(configs: Sequence[Path], workdir: Path | None) -> list[tuple[Path, Workspace]]:
+    """Each config, with its workspace."""
+    served: dict[str, tuple[Path, Workspace]] = {}
     for config in configs:
-        network, folder = open_network(config, workdir)
+        workspace = Workspace.open(config, workdir)
+        network = workspace.network
         if workdir is not None and len(configs) > 1:
-            folder /= network.name
-        if network.name in networks:
+            workspace = replace(workspace, workdir=workspace.workdir / network.name)
+        if network.name in served:
             raise InputError(
-                f"{networks[network.name][0]} and {config} are both named {network.name!r}; "
+                f"{served[network.name][0]} and {config} are both named {network.name!r}; "
                 "give each network a `name` of its own"
             )
-        check_network(network, folder)
-        audience = Audience.of(network, folder)
+        workspace.check()
+        audience = Audience.of(network, workspace.workdir)
         if faults := audience.faulty_addresses():
             raise InputError("\n".join(faults))
         if not audience.urls:
             variable = network.alerts.urls_from
             log.warning("%s: alerts reach nobody, since %s is not set", network.name, variable)
-        networks[network.name] = config.resolve(), network, folder
-    return list(networks.values())
+        served[network.name] = config.resolve(), workspace
+    return list(served.values())
 
 
-def _claim(network: Network, workdir: Path, stack: ExitStack) -> None:
+def _lock(workspace: Workspace, stack: ExitStack) -> None:
+    name, workdir = workspace.network.name, workspace.workdir
     workdir.mkdir(parents=True, exist_ok=True)
     try:
-        stack.enter_context(FileLock(workdir / ".serve.lock", timeout=2))
+        stack.enter_context(FileLock(paths.lock(workdir, "serve"), timeout=2))
     except Timeout:
         raise InputError(
-            f"{network.name} is being served already, from {workdir}; stop that service first"
+            f"{name} is being served already, from {workdir}; stop that service first"
         ) from None

@@ -1,4 +1,4 @@
-"""``python -m fdflows.service.host ARGS`` is ``prefect ARGS``, ending when its input closes.
+"""``python -m fdflows.service.server_main ARGS`` is ``prefect ARGS``, until its input closes.
 
 The service holds the other end of that pipe, so even ``kill -9`` leaves no server on the port.
 """
@@ -12,7 +12,7 @@ import time
 GRACE = 8  # seconds
 
 
-def _end_with_the_service() -> None:
+def _exit_with_parent() -> None:
     os.read(0, 1)
     signal.raise_signal(signal.SIGTERM)
     time.sleep(GRACE)
@@ -20,5 +20,5 @@ def _end_with_the_service() -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_the_service, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     runpy.run_module("prefect", run_name="__main__")

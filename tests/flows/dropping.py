@@ -7,9 +7,9 @@ import xarray as xr
 from fdcore.readings.dataset import load
 from fdcore.settings import load_network
 from fdcore.workdir.runs import read_record
-from fdflows.checks import unattended
 from fdflows.cli import main
-from fdflows.jobs import forecast as stages
+from fdflows.jobs.common import Workspace
+from fdflows.jobs.forecast import run_forecast
 from tests.synthetic import HOUR, city
 
 CONFIG = """\
@@ -45,6 +45,10 @@ class Town:
     def network(self):
         return load_network(self.config)
 
+    @property
+    def workspace(self):
+        return Workspace(self.network, self.workdir)
+
     def advance(self, hours=1):
         start, self.now = self.now + HOUR, self.now + hours * HOUR
         return self.deliver(start, self.now)
@@ -75,11 +79,8 @@ class Town:
 
 
 def forecast_on_schedule(network, workdir, hour):
-    served = unattended.set(True)
-    try:
-        return stages.forecast(network, workdir, hour + pd.Timedelta(minutes=10), scheduled=True)
-    finally:
-        unattended.reset(served)
+    workspace = Workspace(network, workdir, unattended=True)
+    return run_forecast(workspace, hour + pd.Timedelta(minutes=10), scheduled=True).folder
 
 
 def band(forecast):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from fdcore.errors import InputError
-from fdcore.workdir import runs as folders
+from fdcore.workdir import runs
 from fdcore.workdir.runs import latest_issue, new_run, published_runs
 
 FILES = ("a.nc", "b.nc", "run.json")
@@ -83,7 +83,7 @@ def test_a_users_own_folder_named_latest_is_left_alone(tmp_path):
 
 
 def killed_at(line, work):
-    """Whether a child that does ``work`` reached its ``line``-th line in folders.py, and died."""
+    """Whether a child that does ``work`` reached its ``line``-th line in runs.py, and died."""
     if child := os.fork():
         status = os.waitpid(child, 0)[1]
         assert os.waitstatus_to_exitcode(status) in (0, -signal.SIGKILL)
@@ -91,7 +91,7 @@ def killed_at(line, work):
     lines = itertools.count()
 
     def trace(frame, event, _):
-        if frame.f_code.co_filename != folders.__file__:
+        if frame.f_code.co_filename != runs.__file__:
             return None
         if frame.f_code.co_name in CHANGING and next(lines) == line:
             os.kill(os.getpid(), signal.SIGKILL)

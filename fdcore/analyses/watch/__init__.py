@@ -1,7 +1,7 @@
-"""Events as they start: each reading is judged from its past alone."""
+"""Online event detection: each reading is tested against its past alone."""
 
 from .contract import Event
-from .live import Vigil
+from .live import WatchState
 from .replay import DETECTORS, Watched, watch
 
-__all__ = ["DETECTORS", "Event", "Vigil", "Watched", "watch"]
+__all__ = ["DETECTORS", "Event", "WatchState", "Watched", "watch"]

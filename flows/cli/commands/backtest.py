@@ -1,9 +1,8 @@
 """Replay what would have been published, and print its scores."""
 
 import argparse
-from pathlib import Path
 
-from fdflows.arguments import add_network, open_network
+from fdflows.cli.options import add_network, add_output, open_workspace, split_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,28 +16,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--models", metavar="A,B", help="the models to try and blend (default: the network's)"
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="F.nc",
-        help="the forecasts, as NetCDF; their page goes beside them, as F.html",
-    )
+    add_output(parser, "F.nc", "the forecasts, as NetCDF; their page goes beside them, as F.html")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from fdflows.jobs.backtest import as_text, run_backtest
+    from fdcore.settings.fields import parse_duration
+    from fdflows.jobs.backtest import run_backtest
+    from fdflows.text.summaries import backtest_text
 
-    network, workdir = open_network(arguments.config, arguments.workdir)
-    tables = run_backtest(
-        network,
-        workdir,
-        start=arguments.start,
-        end=arguments.end,
-        every=arguments.every,
-        refit=arguments.refit,
-        models=arguments.models,
-        output=arguments.output,
-    )
-    print(as_text(tables))
+    with open_workspace(arguments) as workspace:
+        start, end = workspace.utc(arguments.start), workspace.utc(arguments.end)
+        every, models = parse_duration(arguments.every), split_names(arguments.models)
+        refit = None if arguments.refit is None else parse_duration(arguments.refit)
+        analysis = run_backtest(workspace, arguments.output, start, end, every, refit, models)
+        print(backtest_text(analysis.results, workspace.network))

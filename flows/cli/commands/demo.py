@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from fdflows.arguments import add_direct
+from fdflows.cli.options import add_direct, open_workspace
 
 log = logging.getLogger(__name__)
 
@@ -26,4 +26,6 @@ def run(arguments: argparse.Namespace) -> None:
     from fdflows.cli.demo_files import write_demo
     from fdflows.cli.run import launch
 
-    launch(write_demo(arguments.folder), workdir=None, at=None, direct=arguments.direct)
+    arguments.config, arguments.workdir = write_demo(arguments.folder), None
+    with open_workspace(arguments) as workspace:
+        launch(workspace, arguments.config, arguments.direct)

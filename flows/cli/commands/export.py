@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from fdflows.arguments import add_network, open_network
+from fdflows.cli.options import add_network, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from fdcore.products.csv import raw_tables, step_tables, write_csv
 
-    network, workdir = open_network(arguments.config, arguments.workdir)
-    tables = raw_tables if arguments.raw else step_tables
-    write_csv(
-        tables(network, workdir), ["station", "time", "variable", "value", "flag"], sys.stdout
-    )
+    with open_workspace(arguments) as workspace:
+        tables = (raw_tables if arguments.raw else step_tables)(
+            workspace.network, workspace.workdir
+        )
+        write_csv(tables, ["station", "time", "variable", "value", "flag"], sys.stdout)

@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.jobs.grid import run_grid
+    from fdflows.text.summaries import grid_text
 
-    options = ("at", "start", "end", "mean", "variable", "method")
-    print(findings_of(run_grid, arguments, *options))
+    with open_workspace(arguments) as workspace:
+        at, start, end = map(workspace.utc, (arguments.at, arguments.start, arguments.end))
+        choices = arguments.mean, arguments.variable, arguments.method
+        print(grid_text(run_grid(workspace, arguments.output, at, start, end, *choices)))

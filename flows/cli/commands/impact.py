@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace, split_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,5 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.jobs.impact import run_impact
+    from fdflows.text.summaries import impact_text
 
-    print(findings_of(run_impact, arguments, "start", "end", "covariates"))
+    with open_workspace(arguments) as workspace:
+        start, end = workspace.utc(arguments.start), workspace.utc(arguments.end)
+        names = split_names(arguments.covariates)
+        covariates = names and [name for name in names if name != "none"]
+        analysis = run_impact(workspace, arguments.output, start, end, covariates)
+        print(impact_text(analysis.results, workspace.network))

@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,5 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.jobs.impute import run_impute
+    from fdflows.text.summaries import impute_text
 
-    print(findings_of(run_impute, arguments, "method"))
+    with open_workspace(arguments) as workspace:
+        results = run_impute(workspace, arguments.output, arguments.method)
+        print(impute_text(results, workspace.network))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fdflows.file_options import add_file_options, file_format
+from fdflows.cli.options import add_file_options, file_format
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,14 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.cli.onboarding import write_config
 
+    files, preset, stations = arguments.files, arguments.preset, arguments.stations
     given = file_format(arguments.set)
-    print(
-        write_config(
-            arguments.files,
-            arguments.preset,
-            arguments.stations,
-            arguments.timezone,
-            given,
-            arguments.output,
-        )
-    )
+    print(write_config(files, preset, stations, arguments.timezone, given, arguments.output))

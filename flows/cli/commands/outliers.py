@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from fdcore.analyses.days.day_curves import Window
+    from fdcore.products.csv import outliers_csv
     from fdflows.jobs.outliers import run_outliers
 
-    print(findings_of(run_outliers, arguments, "method", "window", "variable"), end="")
+    window = None if arguments.window is None else Window.parse(arguments.window)
+    with open_workspace(arguments) as workspace:
+        choices = arguments.method, window, arguments.variable
+        print(outliers_csv(run_outliers(workspace, arguments.output, *choices).results), end="")

@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,5 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.jobs.profile import run_profile
+    from fdflows.text.summaries import profile_text
 
-    print(findings_of(run_profile, arguments, "at", "method"))
+    with open_workspace(arguments) as workspace:
+        at = workspace.utc(arguments.at)
+        analysis = run_profile(workspace, arguments.output, at, arguments.method)
+        print(profile_text(analysis.results, workspace.network))

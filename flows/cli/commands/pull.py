@@ -2,7 +2,8 @@
 
 import argparse
 
-from fdflows.arguments import add_network, open_network
+from fdcore.errors import InputError
+from fdflows.cli.options import add_network, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,22 +11,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from fdcore.errors import InputError
-    from fdcore.readings.dataset import span
-    from fdcore.text.formats import count_text, local_text
-    from fdflows.checks import pull_first
+    from fdcore.readings.archive import archive_folder
+    from fdcore.text.formats import count_text
 
-    network, workdir = open_network(arguments.config, arguments.workdir)
-    read = pull_first(network, workdir)
+    with open_workspace(arguments) as workspace:
+        read = workspace.pull()
     try:
-        ends = span(network, workdir)
+        span = workspace.record().span()
     except InputError:
         if any(source["status"] == "failed" for source in read["sources"]):
             raise ConnectionError("the archive is still empty, as a source failed") from None
         raise
-    first, newest = (local_text(time, network.timezone, year=True) for time in ends)
     print(
-        f"{network.name}: {count_text(read['new'], 'new reading')}, {read['corrected']:,} "
-        f"corrected, {read['bad']:,} flagged bad. The archive in {workdir / 'archive'} runs from "
-        f"{first} to {newest}."
+        f"{workspace.network.name}: {count_text(read['new'], 'new reading')}, "
+        f"{read['corrected']:,} corrected, {read['bad']:,} flagged bad. The archive in "
+        f"{archive_folder(workspace.workdir)} runs from {workspace.local(*span)}."
     )

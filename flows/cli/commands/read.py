@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from fdcore.errors import InputError
-from fdflows.file_options import add_file_options, file_format, toml_value, with_hint
+from fdflows.cli.options import add_file_options, file_format, toml_value, with_hint
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     if guesses:
         log.info("Read as: %s", ", ".join(guesses))
     for warning in contents.warnings:
-        log.warning("%s", warning)
+        log.warning(warning)
     if not any((series.flag != BAD).any() for series in contents.series):
         log.warning("%s has times but no valid reading; check what it was read as", arguments.file)
     ended = (

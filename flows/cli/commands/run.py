@@ -2,7 +2,7 @@
 
 import argparse
 
-from fdflows.arguments import add_direct, add_network
+from fdflows.cli.options import add_direct, add_network, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,4 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.cli.run import launch
 
-    launch(arguments.config, arguments.workdir, arguments.at, arguments.direct, arguments.refit)
+    with open_workspace(arguments) as workspace:
+        at = workspace.utc(arguments.at)
+        launch(workspace, arguments.config, arguments.direct, at, arguments.refit)

@@ -30,14 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from fdflows.jobs.logs import show_the_clock
-    from fdflows.service.address import Address
     from fdflows.service.signals import until_stopped
+    from fdflows.text.logs import use_timestamps
 
-    address = Address.checked(arguments.host, arguments.port)
-    show_the_clock()
+    use_timestamps()
     with until_stopped():
         from fdflows.service.serve import serve
+        from fdflows.service.server import Address
 
-        serve(arguments.configs, arguments.workdir, address)
+        serve(arguments.configs, arguments.workdir, Address.checked(arguments.host, arguments.port))
     log.info("Stopped")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fdflows.arguments import add_network, open_network
+from fdflows.cli.options import add_network, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> int:
     from fdflows.cli.status_text import status_text
     from fdflows.jobs.status import status_of
 
-    network, workdir = open_network(arguments.config, arguments.workdir)
-    status = status_of(network, workdir, pd.Timestamp.now("UTC").tz_localize(None))
-    print(json_text(status) if arguments.json else status_text(status, network))
+    with open_workspace(arguments) as workspace:
+        status = status_of(workspace, pd.Timestamp.now("UTC").tz_localize(None))
+    print(json_text(status) if arguments.json else status_text(status, workspace.network))
     return int(status["stale"])

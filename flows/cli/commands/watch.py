@@ -2,8 +2,7 @@
 
 import argparse
 
-from fdflows.analysis_command import add_output, findings_of
-from fdflows.arguments import add_network
+from fdflows.cli.options import add_network, add_output, open_workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,5 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from fdflows.jobs.watch import run_watch
+    from fdflows.text.summaries import watch_text
 
-    print(findings_of(run_watch, arguments, "start", "end", "method"))
+    with open_workspace(arguments) as workspace:
+        start, end = workspace.utc(arguments.start), workspace.utc(arguments.end)
+        analysis = run_watch(workspace, arguments.output, start, end, arguments.method)
+        print(watch_text(analysis.results, workspace.network))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fdcore.text.formats import format_duration
-from fdflows.file_options import toml_value
+from fdflows.cli.options import toml_value
 
 from .choices import Choice
 from .proposal import Proposal, Source

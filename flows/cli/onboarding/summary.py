@@ -8,7 +8,7 @@ import pandas as pd
 from fdcore.sources.stations.roster import Roster
 from fdcore.text.formats import count_text, format_duration, local_text, names_text, units_text
 from fdcore.units import is_unit, standard_spelling
-from fdflows.file_options import toml_value
+from fdflows.cli.options import toml_value
 
 from .choices import Choice
 from .proposal import Proposal

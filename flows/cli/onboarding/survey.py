@@ -18,7 +18,7 @@ from fdcore.sources.files.layout import vocabulary as words
 from fdcore.sources.files.layout.parse import Request
 from fdcore.sources.files.ordering import station_runs, subset
 from fdcore.sources.files.read import read_files
-from fdflows.file_options import with_hint
+from fdflows.cli.options import with_hint
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fdcore.analyses.watch import DETECTORS, Vigil, watch
+from fdcore.analyses.watch import DETECTORS, WatchState, watch
 from fdcore.errors import InputError
 from fdcore.settings.watch import Watch
 from fdcore.target import Target
@@ -22,12 +22,12 @@ def leaky():
 
 def run(path, readings, settings):
     """One scheduled run in a new process: all that it knows is in the file."""
-    vigil = Vigil.load(path) if path.exists() else Vigil()
-    since = vigil.settled and vigil.settled + HOUR
-    result = vigil.advance(readings.sel(time=slice(since, None)), FLOW, settings, {})
-    news = vigil.news(result.events, readings.indexes["time"][-1])
-    vigil.save(path)
-    return result.events, news
+    state = WatchState.load(path) if path.exists() else WatchState()
+    since = state.checkpoint and state.checkpoint + HOUR
+    result = state.advance(readings.sel(time=slice(since, None)), FLOW, settings, {})
+    current = state.current_events(result.events, readings.indexes["time"][-1])
+    state.save(path)
+    return result.events, current
 
 
 @pytest.mark.parametrize("method", DETECTORS)
@@ -58,11 +58,11 @@ def test_late_readings_are_judged_and_an_event_that_they_move_keeps_its_key(tmp_
     readings = leaky().isel(time=slice(AT + 28))
     late = readings.copy(deep=True)
     late["flow"][AT : AT + 8, 0] = np.nan
-    before, told = run(tmp_path / "state.npz", late, Watch())
-    after, told_again = run(tmp_path / "state.npz", readings, Watch())
+    before, notified = run(tmp_path / "state.npz", late, Watch())
+    after, notified_again = run(tmp_path / "state.npz", readings, Watch())
     assert after == watch(readings, FLOW).events
     assert after[0].raised < before[0].raised
-    assert told_again.keys() == told.keys()
+    assert notified_again.keys() == notified.keys()
 
 
 def test_the_night_test_sees_a_leak_only_at_night_and_follows_it_over_nights():

@@ -218,5 +218,5 @@ def test_a_failing_web_source_is_named_and_the_forecast_goes_out_with_wider_band
     assert record["issued"] == utc_text(services.NOW)
     assert any(service.url in warning for warning in record["warnings"])
     assert service.url in webhook.take()[0]
-    usual, wide = (xr.load_dataset(f / "stations.nc").isel(time=[0]) for f in (healthy, folder))
-    assert band(wide) > 1.3 * band(usual)
+    normal, wide = (xr.load_dataset(f / "stations.nc").isel(time=[0]) for f in (healthy, folder))
+    assert band(wide) > 1.3 * band(normal)

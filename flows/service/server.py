@@ -1,24 +1,74 @@
-"""The Prefect server that the service starts when it is given none to join."""
+"""The Prefect server that the service starts when it is given none to join, and its address."""
 
+import ipaddress
 import logging
 import os
+import socket
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
 
-from . import server_main as host
-from .address import AUTH, Address
+from fdcore.errors import InputError
+
+from . import server_main
 
 log = logging.getLogger(__name__)
 
-_START_LIMIT = 300  # seconds; the first start makes the database
+AUTH = "PREFECT_SERVER_API_AUTH_STRING"
+PORT_TIMEOUT = 10.0  # seconds for the server of a service that was just killed to free the port
+_START_TIMEOUT = 300  # seconds; the first start makes the database
 
 
-class OwnServer:
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @classmethod
+    def checked(cls, host: str, port: int) -> "Address":
+        """Whoever reaches the server can run code through it, so beyond loopback it is locked."""
+        try:
+            ip = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)
+        except ValueError:
+            raise InputError(f"--host {host!r} is not an IP address, like 127.0.0.1") from None
+        if not 0 < port < 65536:
+            raise InputError(f"--port {port} is not a port; choose one from 1 to 65535")
+        if not ip.is_loopback and not os.environ.get(AUTH, "").strip(": "):
+            raise InputError(
+                f"--host {host} would open Prefect to other machines without authentication; set "
+                f"{AUTH} to USER:PASSWORD, or keep to 127.0.0.1 and use an SSH tunnel"
+            )
+        return cls(str(ip), port)
+
+    @property
+    def url(self) -> str:
+        """As this machine reaches it."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
+
+    def wait_until_free(self) -> None:
+        deadline = time.monotonic() + PORT_TIMEOUT
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        while True:
+            try:
+                socket.create_server((self.host, self.port), family=family).close()
+                return
+            except OSError as error:
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"port {self.port} on {self.host} cannot be used "
+                        f"({os.strerror(error.errno or 0)}); choose another --port, or set "
+                        "PREFECT_API_URL to join a server that is running there"
+                    ) from None
+                time.sleep(0.25)
+
+
+class Server:
     def __init__(self, address: Address, home: Path) -> None:
         """Points Prefect at the server, so it must be made before anything imports Prefect."""
         self.address = address
@@ -60,13 +110,13 @@ class OwnServer:
         with self.log.open("wb") as output:
             # In a session of its own, Ctrl-C does not reach it before the runs are wound up.
             self._process = subprocess.Popen(
-                [sys.executable, "-m", host.__name__, "server", "start", *place],
+                [sys.executable, "-m", server_main.__name__, "server", "start", *place],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
             )
-        deadline = time.monotonic() + _START_LIMIT
+        deadline = time.monotonic() + _START_TIMEOUT
         with httpx.Client(trust_env=False) as client:
             while self._process.poll() is None and time.monotonic() < deadline:
                 with suppress(httpx.TransportError):
@@ -79,7 +129,7 @@ class OwnServer:
     def stop(self) -> None:
         if self._process is not None:
             try:
-                self._process.communicate(timeout=host.GRACE + 2)  # closes its input
+                self._process.communicate(timeout=server_main.GRACE + 2)  # closes its input
             except subprocess.TimeoutExpired:
                 self._process.kill()
                 self._process.wait()

@@ -7,9 +7,9 @@ import pytest
 from fdcore.series.transform import Transform
 from fdcore.text.formats import utc_text
 from fdcore.workdir.runs import read_record
-from fdflows.arguments import open_network
 from fdflows.cli import main
 from fdflows.cli.status_text import status_text
+from fdflows.jobs.common import Workspace
 from fdflows.jobs.status import status_of
 from tests.flows.dropping import Town
 from tests.flows.towns import contents, write_town
@@ -28,7 +28,7 @@ def test_a_forecast_goes_stale_an_hour_after_its_successor_was_due(tmp_path):
     town = Town(tmp_path)
     town.run()
     for minutes, why in [(129, None), (131, "due on Sun 21 Jan 2024 01:10"), (361, "ran out")]:
-        status = status_of(town.network, town.workdir, town.now + pd.Timedelta(minutes=minutes))
+        status = status_of(town.workspace, town.now + pd.Timedelta(minutes=minutes))
         assert status["stale"] == bool(why) and (why or "None") in str(status["why_stale"])
 
 
@@ -60,9 +60,8 @@ def test_it_shows_freshness_the_last_run_and_the_skill_of_what_was_published(tmp
     assert "up to date" in text and "1 of 3 stations silent" in text and "h ago  silent" in text
     assert contents(town.workdir) == before
 
-    network, workdir = open_network(town.config, town.workdir)
-    later = status_of(network, workdir, hour + 4 * HOUR) | {"stale": False}
-    assert "SILENT: the newest reading of pm25 is from 4 h ago" in status_text(later, network)
+    later = status_of(town.workspace, hour + 4 * HOUR) | {"stale": False}
+    assert "SILENT: the newest reading of pm25 is from 4 h ago" in status_text(later, town.network)
 
 
 def test_a_sunshine_logger_that_rests_at_night_is_not_silent(tmp_path):
@@ -78,5 +77,5 @@ def test_a_sunshine_logger_that_rests_at_night_is_not_silent(tmp_path):
     assert (
         "ghi: no reading for 3h or more at S1" in read_record(tmp_path / "town/latest")["warnings"]
     )
-    status = status_of(*open_network(config, None), pd.Timestamp("2024-01-21 05:30"))
+    status = status_of(Workspace.open(config, None), pd.Timestamp("2024-01-21 05:30"))
     assert [s["silent"] for s in status["variables"]["ghi"]["stations"].values()] == [False, True]

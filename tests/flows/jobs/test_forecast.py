@@ -7,9 +7,9 @@ import xarray as xr
 
 from fdcore.readings.archive import Archive
 from fdcore.text.formats import utc_text
-from fdcore.workdir import model_store as state
+from fdcore.workdir import model_store
 from fdcore.workdir.runs import issue_of, published_runs, read_record
-from fdflows.jobs import forecast as stages
+from fdflows.jobs.forecast import run_refit
 from tests.flows.dropping import Town, band
 from tests.synthetic import HOUR
 
@@ -44,7 +44,7 @@ def test_an_hourly_run_reads_only_the_new_file_and_fits_nothing(town):
 
 def test_the_nightly_refit_stores_models_for_the_runs_that_follow(town):
     town.advance(5)
-    stages.refit(town.network, town.workdir, town.now - HOUR)
+    run_refit(town.workspace, town.now - HOUR)
     used = fit(town.run_on_schedule())
     assert (used["refitted"], used["until"]) == (None, utc_text(town.now - HOUR))
 
@@ -91,7 +91,7 @@ def test_an_upgrade_or_the_flag_refits_and_a_new_schedule_does_not(town, monkeyp
     town.config.write_text(town.config.read_text() + '[schedule]\nforecast = "5 * * * *"\n')
     assert fit(town.run())["refitted"] is None
     assert fit(town.run("--refit"))["refitted"] == "a refit was asked for"
-    monkeypatch.setattr(state, "version", lambda _: "99.0")
+    monkeypatch.setattr(model_store, "version", lambda _: "99.0")
     assert fit(town.run())["refitted"] == "fdcast was upgraded"
 
 
@@ -111,10 +111,10 @@ def test_a_past_run_neither_uses_nor_replaces_newer_state(town, tmp_path):
 
 @pytest.mark.parametrize("silence", ["9h", "3650D"])
 def test_a_scheduled_run_is_issued_for_its_time_however_old_the_readings(town, silence):
-    usual, time = band(town.forecast()), town.now + pd.Timedelta(silence)
+    normal, time = band(town.forecast()), town.now + pd.Timedelta(silence)
     record = town.run_on_schedule(time)
     assert record["issued"] == utc_text(time) and "no reading for 3h" in record["warnings"][-1]
-    assert np.isfinite(town.forecast()["pm25_quantiles"]).all() and band(town.forecast()) > usual
+    assert np.isfinite(town.forecast()["pm25_quantiles"]).all() and band(town.forecast()) > normal
 
 
 def test_a_person_may_issue_shortly_after_the_newest_reading_and_is_warned(town):

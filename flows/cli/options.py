@@ -1,17 +1,59 @@
-"""The options of the commands that read files without a config."""
+"""Options that several commands share. Heavy imports wait, so that ``--help`` is quick."""
 
 import argparse
 import json
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdcore.errors import InputError
+from fdflows.text.logs import wording_notes
 
 if TYPE_CHECKING:
     from fdcore.settings.files import FileFormat
+    from fdflows.jobs.common import Workspace
+
+
+def add_network(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a network.toml")
+    parser.add_argument(
+        "--workdir",
+        type=Path,
+        metavar="DIR",
+        help="where readings and runs are kept (default: the network's name, beside CONFIG)",
+    )
+
+
+def add_direct(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--direct", action="store_true", help="run the same stages without Prefect, starting sooner"
+    )
+
+
+def add_output(
+    parser: argparse.ArgumentParser, metavar: str, help: str, required: bool = True
+) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=required, metavar=metavar, help=help)
+
+
+@contextmanager
+def open_workspace(arguments: argparse.Namespace) -> Iterator["Workspace"]:
+    """Of the options of ``add_network``."""
+    from fdflows.jobs.common import Workspace
+
+    workspace = Workspace.open(arguments.config, arguments.workdir)
+    with wording_notes(workspace.network):
+        yield workspace
+
+
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """For the commands that read files without a config."""
     parser.add_argument(
         "--timezone",
         metavar="Z",

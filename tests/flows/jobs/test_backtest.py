@@ -10,7 +10,7 @@ from tests.flows.towns import write_town
 from tests.synthetic import city
 
 START, END = "2024-01-16T00:00Z", "2024-01-20T00:00Z"
-OWN_MODEL = Path(__file__).parents[2] / "docs" / "own-model.md"
+OWN_MODEL = Path(__file__).parents[3] / "docs" / "own-model.md"
 
 
 def backtest(config, *more, start=START, end=END, every="12h"):

@@ -1,12 +1,12 @@
-from types import SimpleNamespace
+from datetime import datetime
 
 import pandas as pd
 import pytest
 
 from fdcore.errors import InputError
-from fdflows.arguments import parse_time
+from fdflows.jobs.common import parse_time
 
-MADRID = SimpleNamespace(timezone="Europe/Madrid")
+MADRID = "Europe/Madrid"
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,7 @@ MADRID = SimpleNamespace(timezone="Europe/Madrid")
     [
         ("2024-01-31T06:00", "2024-01-31 05:00"),
         ("2024-07-31 06:00", "2024-07-31 04:00"),
+        (datetime(2024, 7, 31, 6), "2024-07-31 04:00"),
         ("2024-01-31", "2024-01-30 23:00"),
         (" 2024-01-31t06:00z ", "2024-01-31 06:00"),
         ("20240131T060000Z", "2024-01-31 06:00"),
@@ -32,6 +33,7 @@ def test_a_time_is_local_unless_it_has_an_offset(text, utc):
         ("2024-02-30", "is not a time"),
         ("0024-01-01", "check the year"),
         ("2024-03-31T02:30", "never happened"),
+        (datetime(2024, 3, 31, 2, 30), "never happened"),
         ("2024-10-27T02:30", r"happened twice.*02:30\+02:00 or 2024-10-27T02:30\+01:00"),
     ],
 )

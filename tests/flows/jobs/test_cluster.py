@@ -84,7 +84,7 @@ def test_workers_that_share_no_disk_give_the_same_forecast_also_as_they_die(
 def test_an_unusable_cluster_stops_a_person_but_not_the_service(
     tmp_path, cluster, complaint, monkeypatch, capsys
 ):
-    monkeypatch.setattr(compute, "PATIENCE", 1)
+    monkeypatch.setattr(compute, "TIMEOUT", 1)
     town = town_on(None, tmp_path)
     address = cluster.scheduler_address if "workers" in complaint else f"127.0.0.1:{free_port()}"
     monkeypatch.setenv("DASK_SCHEDULER_ADDRESS", address)

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 import pytest
 
-from fdcore.errors import InputError
+from fdcore.errors import ArgumentError, InputError
 from fdflows.cli import main
 from fdflows.cli.commands import demo
 from tests.flows.towns import python
@@ -14,7 +14,7 @@ from tests.flows.towns import python
 WITH_DEMO = """
 import os, signal, sys
 from fdflows import cli
-from fdflows.commands import demo
+from fdflows.cli.commands import demo
 def run(arguments):
     {}
 demo.run = run
@@ -44,6 +44,7 @@ def test_no_command_shows_the_help(capsys):
     ("error", "status", "message"),
     [
         (InputError("a.csv: no such file"), 2, "fdcast: a.csv: no such file"),
+        (ArgumentError("{a}: no {start}, {output}", a="{end}"), 2, "fdcast: {end}: no --start, -o"),
         (OSError(28, "No space left on device"), 1, "No space left on device"),
         (ZeroDivisionError("oops"), 1, "ZeroDivisionError: oops"),
         (KeyboardInterrupt(), 130, "interrupted"),

@@ -20,8 +20,7 @@ from fdcore.settings.service import Schedule
 from fdcore.workdir.runs import latest_issue, read_record
 from fdflows.cli import main
 from fdflows.deployed import FLOWS
-from fdflows.service import address
-from fdflows.service.address import AUTH, Address
+from fdflows.service.server import AUTH, Address
 from tests.alerts.webhook import listening
 from tests.flows.dropping import Town
 from tests.flows.towns import python, write_town
@@ -161,7 +160,7 @@ def test_an_analysis_runs_with_its_defaults_and_shows_what_it_found(service, flo
     state = service.outcome(run)
     assert state["type"] == "COMPLETED", state["message"]
     shown = {key.removeprefix(f"second-{flow}-") for key in service.artifacts(run)}
-    assert {"files", "warnings"} < shown and shown & {"findings", "table-1"}
+    assert {"files", "picture", "warnings"} < shown and shown & {"findings", "table-1"}
     assert len([*folder.glob("2*")]) == 3 and not [*folder.glob("scheduled-*")]
 
 
@@ -186,7 +185,7 @@ def test_a_scheduled_run_that_hangs_is_ended(service):
 def test_a_second_service_on_the_same_workdir_or_port_is_refused(service, tmp_path, capsys):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "environ", service.environment | {"PREFECT_HOME": str(tmp_path)})
-        patch.setattr(address, "PATIENCE", 0)
+        patch.setattr("fdflows.service.server.PORT_TIMEOUT", 0)
         command = ["serve", str(service.configs[0]), "--port", str(service.port)]
         assert main(command) == 2 and "being served already" in capsys.readouterr().err
         assert main([*command, "--workdir", str(tmp_path)]) == 2

@@ -15,7 +15,7 @@ import xarray as xr
 from benchmarks.first_run import ISSUE_TIME, write_beijing
 from fdcore.workdir.runs import read_record
 from fdflows.cli import main
-from fdflows.service.prefect_setup import prefect_server
+from fdflows.service.prefect_setup import flush_prefect_queues, prefect_server
 from tests.flows.towns import write_town
 from tests.products.runs import cf_complaints
 
@@ -108,3 +108,25 @@ def test_under_a_work_pool_a_missed_run_steps_aside_for_a_later_one(client, tmp_
     assert run_flow(refit, runs[0], return_type="state").name == "Skipped"
     assert not (tmp_path / "town").exists()
     assert run_flow(refit, runs[1], return_type="state").name == "Completed"
+
+
+def test_a_flow_and_the_command_each_name_their_own_parameters(client, tmp_path, capsys):
+    from fdflows.deployed.watch import watch
+
+    config, start, end = write_town(tmp_path), datetime(2024, 1, 9), datetime(2024, 1, 8)
+    state = watch(config, start=start, end=end, return_state=True)
+    assert state.is_failed() and "`end` is before `start`" in state.message
+    assert main(["watch", str(config), f"--start={start}", f"--end={end}", "-o", "x.json"]) == 2
+    assert "--end is before --start" in capsys.readouterr().err
+
+
+def test_a_note_reaches_the_log_and_the_artifact_on_the_networks_clock(client, tmp_path):
+    from fdflows.deployed.forecast import forecast
+
+    config = write_town(tmp_path, more='[report]\nlanguage = "es"')
+    record = read_record(forecast(config, at=datetime(2024, 1, 15, 6, 20)))
+    flush_prefect_queues()
+    shown = [a.data for a in client.read_artifacts() if str(a.flow_run_id) == record["flow_run"]]
+    for texts in (shown, [log.message for log in client.read_logs()]):
+        assert any("so the issue time is Mon 15 Jan 2024 06:00" in str(text) for text in texts)
+    assert "la hora de emisión es el lun 15 ene 2024 06:00" in record["warnings"][0]

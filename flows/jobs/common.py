@@ -1,0 +1,152 @@
+"""What the jobs share: a network with its workdir, times and periods, and work per variable."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Generic, Self, TypeVar
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import xarray as xr
+
+from fdcore.errors import ArgumentError, InputError, TooLittleData
+from fdcore.models import model_named
+from fdcore.notes import Note, cause_of
+from fdcore.readings.archive import Archive
+from fdcore.readings.dataset import Record, load
+from fdcore.readings.ingest import pull
+from fdcore.settings import Network, load_network
+from fdcore.spatial.boundary import read_boundary
+from fdcore.target import Target
+from fdcore.text.formats import local_text
+from fdcore.workdir import paths
+from fdcore.workdir.runs import refuse_newer_record
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """What a job works on. It is ``unattended`` in the service: nobody is there to mend a bad
+    file or start a cluster, so what would stop a person's command is only a warning."""
+
+    network: Network
+    workdir: Path
+    unattended: bool = False
+
+    @classmethod
+    def open(cls, config: Path, workdir: Path | None, unattended: bool = False) -> Self:
+        network = load_network(config)
+        workdir = workdir or config.resolve().parent / network.name
+        return cls(network, workdir.resolve(), unattended)
+
+    def check(self) -> None:
+        """Find the faults that can be found at once, before anything slow starts or is stored."""
+        for name in self.network.models:
+            model_named(name)
+        if self.network.grid.boundary is not None and not self.unattended:
+            read_boundary(self.network.grid.boundary)
+        check_workdir(self.workdir)
+
+    def pull(self) -> dict[str, Any]:
+        """Check, then bring the archive up to date. Returns the record of the pull."""
+        self.check()
+        report = pull(self.network, self.workdir, self.unattended)
+        warn(report["warnings"])
+        return report
+
+    def record(self) -> Record:
+        return Record(self.network, Archive(self.workdir))
+
+    def load(self, start: pd.Timestamp, end: pd.Timestamp) -> xr.Dataset:
+        """The readings, with nothing past ``end`` even of those known ahead. Logs the warnings."""
+        readings = load(self.network, self.workdir, start, end).sel(time=slice(None, end))
+        warn(readings.attrs["warnings"])
+        return readings
+
+    def utc(self, time: datetime | str | None) -> pd.Timestamp | None:
+        """A caller's time as the jobs take it."""
+        return None if time is None else parse_time(time, self.network.timezone)
+
+    def local(self, *times: pd.Timestamp) -> str:
+        """A time or a period, for an error's message."""
+        return " to ".join(local_text(time, self.network.timezone, year=True) for time in times)
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Result]):
+    """What a job found, and the first chart of the page that it wrote, as a data URL."""
+
+    results: Result
+    picture: str | None
+
+
+def check_workdir(workdir: Path) -> None:
+    nearest = next(path for path in (workdir, *workdir.parents) if path.exists())
+    if not nearest.is_dir():
+        message = "{path} is a file, so runs cannot be kept there; choose another {workdir}"
+        raise ArgumentError(message, path=nearest)
+    Archive(workdir)  # refuses a newer format
+    refuse_newer_record(paths.latest(workdir))
+
+
+def check_period(start: pd.Timestamp | None, end: pd.Timestamp | None) -> None:
+    if start is not None and end is not None and end < start:
+        raise ArgumentError("{end} is before {start}; swap them")
+
+
+def per_variable(
+    targets: Iterable[Target],
+    work: Callable[[Target], Result],
+    loss: Callable[[str], Note] | None = None,
+) -> tuple[dict[str, Result], list[Note]]:
+    """The results by variable, and a warning for each with too little data; an error if all are."""
+    results, refusals = {}, []
+    for target in targets:
+        name = target.variable
+        try:
+            results[name] = work(target)
+        except TooLittleData as error:
+            refusals.append(loss(name).because(error) if loss else cause_of(error).about(name))
+    if not results:
+        raise TooLittleData(Note("every_variable_refused", notes=refusals))
+    warn(refusals)
+    return results, refusals
+
+
+def warn(notes: Iterable[Note]) -> None:
+    for note in notes:
+        log.warning(note)
+
+
+def parse_time(given: datetime | str, zone: str) -> pd.Timestamp:
+    """A time, or its ISO 8601 text, as naive UTC. Without an offset it is in ``zone``."""
+    try:
+        time = datetime.fromisoformat(given.strip().upper()) if isinstance(given, str) else given
+    except ValueError:
+        raise InputError(
+            f"{given!r} is not a time; write it like 2024-01-31T06:00 (in {zone}), "
+            "2024-01-31T06:00Z or 2024-01-31T06:00+01:00"
+        ) from None
+    if not pd.Timestamp.min.year < time.year < pd.Timestamp.max.year:
+        raise InputError(f"{str(given)!r} is centuries from any reading; check the year")
+    if time.tzinfo is None:
+        time = _in_zone(time, zone)
+    return pd.Timestamp(time.astimezone(UTC).replace(tzinfo=None)).as_unit("ns")
+
+
+def _in_zone(clock: datetime, zone: str) -> datetime:
+    """Refuses the times that a change of the clocks skips or repeats, rather than guess."""
+    first, second = (clock.replace(tzinfo=ZoneInfo(zone), fold=fold) for fold in (0, 1))
+    if first.utcoffset() == second.utcoffset():
+        return first
+    skipped = first.timestamp() > second.timestamp()
+    raise InputError(
+        f"{clock:%Y-%m-%d %H:%M} {'never happened' if skipped else 'happened twice'} in {zone}, "
+        f"as the clocks changed; add the offset: {first.isoformat(timespec='minutes')} "
+        f"or {second.isoformat(timespec='minutes')}"
+    )

@@ -1,0 +1,100 @@
+"""What each job found, as text or tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.alerts.events import as_alert
+from fdcore.analyses.watch import Event
+from fdcore.products.csv import outlier_rows
+from fdcore.products.report.pages.impact import verdict
+from fdcore.products.report.pages.profile import month_text, peak_table
+from fdcore.settings import Network
+from fdcore.text.formats import amount_text, count_text, format_duration, number_text
+from fdcore.verify.scores import scores, threshold_scores
+from fdflows.jobs.grid import Mapped
+
+_LEADS_SHOWN, _EVENTS_SHOWN, _DAYS_SHOWN = 5, 20, 200
+
+
+def backtest_tables(results: dict[str, xr.Dataset], network: Network) -> dict[str, pd.DataFrame]:
+    """The score tables, by their titles."""
+    tables = {}
+    for name, result in results.items():
+        quantiles, observed = result["quantiles"], result["observed"]
+        leads = np.unique(np.geomspace(1, result.sizes["lead"], _LEADS_SHOWN).round().astype(int))
+        by_lead = scores(quantiles.sel(lead=leads), observed.sel(lead=leads), keep=["lead"])
+        by_lead["lead"] = [format_duration(lead * network.step) for lead in leads]
+        overall = scores(quantiles, observed).expand_dims(lead=["all"])
+        table = xr.concat([overall, by_lead], "lead").reset_coords(drop=True)
+        title = f"{_heading(name, observed, network)}: {result.sizes['origin']:,} forecasts"
+        tables[title] = table.to_dataframe(["lead", "model"]).reset_index()
+        if result.sizes["threshold"]:
+            crossings = threshold_scores(result["exceed"], result["crossed"])
+            tables[f"{name}: thresholds"] = crossings.to_dataframe().reset_index()
+    return tables
+
+
+def backtest_text(results: dict[str, xr.Dataset], network: Network) -> str:
+    shares = dict.fromkeys(("coverage", "skill", "hit_rate", "false_alarms"), "{:.1%}".format)
+    style: dict[str, Any] = {"formatters": shares, "float_format": "{:#.4g}".format, "na_rep": "-"}
+    tables = backtest_tables(results, network).items()
+    return "\n\n".join(f"{title}\n\n{t.to_string(index=False, **style)}" for title, t in tables)
+
+
+def grid_text(maps: dict[str, Mapped]) -> str:
+    return "\n".join(
+        f"{name}: {number_text(float(median.min()))} to {amount_text(float(median.max()), units)}; "
+        f"{filled:.1%} of the stations' values were filled in"
+        for name, (median, units, filled) in maps.items()
+    )
+
+
+def impact_text(results: dict[str, xr.Dataset], network: Network) -> str:
+    parts = []
+    for name, result in results.items():
+        table = result[["change", "change_lower", "change_upper"]].reset_coords(drop=True)
+        rows = table.to_dataframe().set_axis(["change, %", "from", "to"], axis=1).reset_index()
+        parts.append("SIMULATED: " * network.simulated + " ".join(verdict(name, result)))
+        parts.append(rows.to_string(index=False, float_format="{:+.1f}".format, na_rep="-"))
+    return "\n\n".join(parts)
+
+
+def impute_text(results: dict[str, xr.Dataset], network: Network) -> str:
+    lines = []
+    for name, result in results.items():
+        filled, empty = int(result[f"{name}_filled"].sum()), int(np.isnan(result[name]).sum())
+        size, rest = result[name].size, f", {empty:,} left empty" if empty else ""
+        lines.append(f"{name}: {filled:,} of {size:,} values filled ({filled / size:.1%}){rest}")
+        lines += [f"  {note.worded(network.formatter('en'))}" for note in result.attrs["notes"]]
+    return "\n".join(lines)
+
+
+def outlier_tables(days: xr.Dataset, network: Network) -> dict[str, pd.DataFrame]:
+    table = outlier_rows(days)
+    newest = table.sort_values("date", ascending=False, kind="stable").head(_DAYS_SHOWN)
+    return {f"The newest {len(newest):,} of {len(table):,} unusual days": newest}
+
+
+def profile_text(profiles: dict[str, xr.Dataset], network: Network) -> str:
+    parts = []
+    for name, result in profiles.items():
+        table = peak_table(result).rename(columns={"lower": "lower_95", "upper": "upper_95"})
+        month = month_text(result.attrs["month"])
+        parts.append(f"{_heading(name, result['profile'], network)}: the mean day of {month}")
+        parts.append(table.to_string(index=False, float_format=number_text))
+    return "\n\n".join(parts)
+
+
+def watch_text(events: list[Event], network: Network) -> str:
+    """The newest events, with the open ones last."""
+    shown = sorted(events, key=lambda event: event.end is None)[-_EVENTS_SHOWN:]
+    counts = f"{count_text(len(events), 'event')}, {sum(e.end is None for e in events)} open"
+    return "\n".join([counts, *(as_alert(event, network)["message"] for event in shown)])
+
+
+def _heading(name: str, values: xr.DataArray, network: Network) -> str:
+    units = f" in {text}" if (text := values.attrs.get("units")) else ""
+    return f"{name}{units}{', simulated' * network.simulated}"
