@@ -102,7 +102,7 @@ def test_a_variable_or_grid_that_fails_costs_only_itself(tmp_path, monkeypatch, 
     record, err = read_record(tmp_path / "town/latest"), capsys.readouterr().err
     assert record["variables"]["no2"] == {"status": "failed"}
     assert record["products"]["grid.nc"] == "skipped"
-    for loss in ("no2 is not forecast: ", "pm25 has no grid: ZeroDivisionError"):
+    for loss in ("Nitrogen dioxide is not forecast: ", "PM2.5 has no grid: ZeroDivisionError"):
         assert loss in err and any(warning.startswith(loss) for warning in record["warnings"])
     assert np.isfinite(xr.load_dataset(tmp_path / "town/latest/stations.nc")["pm25"]).all()
 

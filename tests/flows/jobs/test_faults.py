@@ -152,9 +152,11 @@ def test_a_damaged_archive_file_is_named_and_set_aside_as_it_is(town, webhook):
     path.write_bytes(damaged)
     record = town.run_on_schedule()
     (kept,) = town.workdir.glob("archive/set-aside/*.nc")
-    assert any(str(path) in warning and str(kept) in warning for warning in record["warnings"])
+    was, now = (str(file.relative_to(town.workdir)) for file in (path, kept))
+    (warning,) = (warning for warning in record["warnings"] if now in warning)
+    assert was in warning and str(town.workdir) not in warning
     (line,) = webhook.take()
-    assert str(kept) in line and town.holds(town.now)
+    assert now in line and town.holds(town.now)
     assert kept.name in town.run()["warnings"][0] and kept.read_bytes() == damaged
 
 
@@ -165,7 +167,9 @@ def test_damage_that_a_pull_cannot_see_reaches_the_record(tmp_path):
     before = path.stat()
     path.write_bytes(bytes(before.st_size))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert any(f"{path} is damaged" in warning for warning in town.run()["warnings"])
+    assert any(
+        "town/archive/pm25/2024-02.nc is damaged" in warning for warning in town.run()["warnings"]
+    )
 
 
 def test_a_backup_of_the_archive_alone_restores_the_service(town):

@@ -55,8 +55,8 @@ def test_a_variable_with_too_few_readings_costs_only_itself(tmp_path, capsys):
     status, output = impute(write_town(tmp_path, readings, "[variables.no2]"), "--method", "arima")
     file = xr.load_dataset(output)
     assert status == 0 and np.isfinite(file["pm25"]).all()
-    assert "arima cannot fill no2" in capsys.readouterr().err
-    assert "arima cannot fill no2" in file.attrs["notes"]
+    assert "arima cannot fill Nitrogen dioxide" in capsys.readouterr().err
+    assert "arima cannot fill Nitrogen dioxide" in file.attrs["notes"]
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_a_variable_may_be_named_level_and_one_with_too_little_costs_only_itself
     readings["pm25"][24 * 20 :] = np.nan
     config = write_town(tmp_path, readings, more="[variables.level]")
     assert main(["profile", str(config), "-o", str(tmp_path / "p.nc")]) == 0
-    assert "pm25: no station has enough months" in capsys.readouterr().err
+    assert "PM2.5: no station has enough months" in capsys.readouterr().err
     assert "band_level" in xr.load_dataset(tmp_path / "p.nc")["level_lower"].dims
 
 

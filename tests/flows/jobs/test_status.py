@@ -74,8 +74,7 @@ def test_a_sunshine_logger_that_rests_at_night_is_not_silent(tmp_path):
     text = config.read_text().replace("air-quality", "solar")
     config.write_text(text[: text.index("[variables")])
     assert main(["run", str(config), "--direct", "--at", "2024-01-21T05:00Z"]) == 0
-    assert (
-        "ghi: no reading for 3h or more at S1" in read_record(tmp_path / "town/latest")["warnings"]
-    )
+    warnings = read_record(tmp_path / "town/latest")["warnings"]
+    assert "Global horizontal irradiance: no reading for 3h or more at S1" in warnings
     status = status_of(Workspace.open(config, None), pd.Timestamp("2024-01-21 05:30"))
     assert [s["silent"] for s in status["variables"]["ghi"]["stations"].values()] == [False, True]
