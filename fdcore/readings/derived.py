@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from fdcore.sources.batch import EVERYWHERE
 from fdcore.sources.stations.roster import Roster
@@ -58,22 +57,3 @@ def _weighted_mean(
         return mean
     vectors = (shares * np.exp(1j * np.radians(values))).sum(axis=1)
     return np.where(np.isnan(mean), np.nan, mean_direction(vectors, mean))
-
-
-def with_sums(filled: xr.Dataset, given: xr.DataArray, sums: Sums) -> xr.Dataset:
-    """``fill_gaps`` of the measured stations, widened to all those of ``given``.
-
-    A sum's standard deviation takes the errors of its parts as independent.
-    """
-    name, stations = str(given.name), given.get_index("station")
-    wide = filled.reindex(station=stations, fill_value={f"{name}_filled": False})
-    wide = wide.assign_coords(given.coords).copy(deep=bool(sums))
-    values, sd, flags = (wide[name + suffix].values for suffix in ("", "_sd", "_filled"))
-    for station, parts in sums.items():
-        columns, weights = stations.get_indexer(list(parts)), np.array(list(parts.values()))
-        own = stations.get_loc(station)
-        known = given.isel(station=own).values
-        values[:, own] = np.where(np.isnan(known), values[:, columns] @ weights, known)
-        sd[:, own] = np.sqrt(sd[:, columns] ** 2 @ weights**2)
-        flags[:, own] = np.isnan(known) & np.isfinite(values[:, own])
-    return wide
