@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.series.transform import Transform
 from fdcore.verify.backtest import backtest
 from fdcore.verify.scores import scores
 
@@ -66,17 +65,13 @@ def measure(benchmark: Benchmark, tuning: bool, peers: Path | None) -> dict[str,
         values, seconds[peer] = peer_forecast(peer, benchmark, origins, peers)
         theirs = blend.copy(data=values).assign_coords(model=peer)
         quantiles = xr.concat([quantiles, theirs], "model")
-    dark = Transform.fit(readings.sel(time=slice(None, origins[0])), target).dark(
-        result["time"].values
-    )
-    lit = observed.where(~dark)
-    by_lead = scores(blend, lit, keep=["lead"])["coverage"]
+    by_lead = scores(blend, observed, keep=["lead"])["coverage"]
     return {
         "CRPS": scores(quantiles, observed)["crps"].to_series(),
         "MAE at lead 1": scores(quantiles.isel(lead=0), observed.isel(lead=0))["mae"].to_series(),
         "Coverage of the blend's 90 % band, %": pd.Series(
             {
-                "all leads": 100 * float(scores(blend, lit)["coverage"]),
+                "all leads": 100 * float(scores(blend, observed)["coverage"]),
                 "lowest lead": 100 * float(by_lead.min()),
                 "highest lead": 100 * float(by_lead.max()),
             }

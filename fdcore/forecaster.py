@@ -7,12 +7,16 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from fdcore.notes import Note
+
 from .blend import Blend
-from .errors import InputError, TooLittleData, some_of
-from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing, value_at
+from .blend.copula import sample_paths
+from .errors import InputError, TooLittleData
+from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
 from .series.arrays import places_of, values_of
 from .settings.grid import Grid
 from .spatial.field import Field
+from .spatial.georeference import georeferenced
 from .spatial.grid import forecast_grid
 from .stored import Stored
 from .target import Target
@@ -33,10 +37,23 @@ class Forecaster(Stored, key="forecaster"):
     basis: np.ndarray  # what each station's forecast rests on
     blend: Blend
     field: Field | None
-    notes: list[str]
+    notes: list[Note]
+
+    def __repr__(self) -> str:
+        models = ", ".join(self.blend.names)
+        return f"<Forecaster of {self.target.summary}, at {len(self.stations)} stations: {models}>"
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
+        """Fit the target's models, blend and calibrate them, and fit the field between stations.
+
+        Parameters
+        ----------
+        readings
+            A dataset on ``(time, station)``: regular UTC steps, NaN for gaps. All of it is used.
+        target
+            What to forecast, as from ``target_for``.
+        """
         stations = readings["station"].values.astype(str)
         counts = np.isfinite(values_of(readings, target.variable)).sum(axis=0)
         own = counts >= np.clip(counts.max(initial=0) / 2, 1, _FEWEST_READINGS)
@@ -51,12 +68,12 @@ class Forecaster(Stored, key="forecaster"):
                 log.debug(
                     "the field could not be fitted", exc_info=not isinstance(error, TooLittleData)
                 )
-                notes.append(f"nothing is forecast between the stations: {error}")
+                notes.append(Note("no_field").because(error))
         basis = np.where(own, OWN, np.where(placed & (field is not None), NEIGHBOURS, NETWORK))
-        for kind, source in ((NEIGHBOURS, "nearby stations"), (NETWORK, "the network as a whole")):
-            if (basis == kind).any():
-                names = some_of(stations[basis == kind], 8)
-                notes.append(f"too few readings at {names}; the forecast there is from {source}")
+        if NEIGHBOURS in basis:
+            notes.append(Note("from_neighbours", stations=stations[basis == NEIGHBOURS]))
+        if NETWORK in basis:
+            notes.append(Note("from_network", stations=stations[basis == NETWORK]))
         return cls(target, stations, basis, blend, field, notes)
 
     @property
@@ -67,8 +84,19 @@ class Forecaster(Stored, key="forecaster"):
     def issue(self, readings: xr.Dataset, origins: Any, each_model: bool = False) -> xr.Dataset:
         """Forecast from one or many UTC times, each seeing only its past.
 
-        Adds to ``Blend.issue`` the stations without readings, each station's ``basis``, and
-        ``exceed``, the chance of crossing each threshold.
+        Parameters
+        ----------
+        readings
+            Of the stations that were fitted, in the same order.
+        origins
+            One time or several, oldest first, on the readings' steps.
+        each_model
+            Also give every member's quantiles, as ``model_quantiles``.
+
+        Returns
+        -------
+        What ``Blend.issue`` gives, at the stations without readings too; each station's ``basis``;
+        and ``exceed``, the chance of crossing each threshold.
         """
         if not np.array_equal(readings["station"].values.astype(str), self.stations):
             raise InputError("these are not the stations that were fitted; fit the models again")
@@ -87,28 +115,40 @@ class Forecaster(Stored, key="forecaster"):
         )
 
     def grid(self, issued: xr.Dataset, **settings: Any) -> xr.Dataset:
-        """One origin's forecast as a map. ``settings`` are the keys of ``[grid]``."""
+        """The forecast as a map, georeferenced so that GIS tools open its ``to_netcdf``.
+
+        Parameters
+        ----------
+        issued
+            One origin's forecast, from ``issue``.
+        **settings
+            The keys of ``[grid]``: ``resolution``, ``crs`` and ``boundary``.
+        """
         if self.field is None:
             raise InputError("there is no map: the stations need `lat` and `lon`, and readings")
         if "origin" in issued.dims:
             if issued.sizes["origin"] > 1:
                 raise InputError("a map is of one origin; choose it with .isel(origin=...)")
             issued = issued.isel(origin=0)
-        return forecast_grid(self.field, issued, Grid(**settings))
+        return georeferenced(forecast_grid(self.field, issued, Grid(**settings)))
 
     def paths(self, issued: xr.Dataset) -> xr.DataArray:
         """Sample paths of one origin's forecast, ``(path, lead, station)``, with its quantiles.
 
         They hang together over the leads as past errors did. Path ``k`` has the same ranks at
         every station, so they answer questions about one place at a time.
+
+        Parameters
+        ----------
+        issued
+            One origin's forecast, from ``issue``.
         """
-        calibration, times = self.blend.calibration, issued["time"].values
-        scale = calibration.usual.scale.at(*places_of(issued))
+        times, transform = issued["time"].values, self.blend.transform.at(*places_of(issued))
         quantiles = issued["quantiles"].transpose("quantile", "lead", "station")
-        working = np.moveaxis(scale.forward(quantiles.values, times), 0, -1)
-        paths = np.moveaxis(value_at(working, calibration.path_scores[:, None]), -1, 0)
+        transformed = np.moveaxis(transform.forward(quantiles.values, times), 0, -1)
+        paths = sample_paths(transformed, self.blend.calibration.path_scores, transform, times)
         coords = quantiles.isel(quantile=0, drop=True).coords
-        return xr.DataArray(scale.inverse(paths, times), coords, ("path", "lead", "station"))
+        return xr.DataArray(np.moveaxis(paths, -1, 0), coords, ("path", "lead", "station"))
 
     def _at_every_station(self, issued: xr.Dataset, readings: xr.Dataset) -> xr.Dataset:
         by_station = {name: c for name, c in readings.coords.items() if c.dims == ("station",)}

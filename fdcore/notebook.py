@@ -26,8 +26,16 @@ def target_for(
 ) -> Target:
     """Check that ``readings`` have the one data shape, and describe ``variable`` by a preset.
 
-    The step is the dataset's. ``thresholds`` and the other ``settings`` (``timezone``, ``horizon``,
-    ``country``, ``models``) are written as in ``network.toml``.
+    Parameters
+    ----------
+    readings
+        A dataset on ``(time, station)``. Its step and the variable's units are taken from it.
+    variable, preset
+        What to forecast, and the preset that gives its transform, range, cycles and limits.
+    covariates, known_ahead
+        Other variables of ``readings``, read up to the origin, or past it too.
+    thresholds, **settings
+        As in ``network.toml``; ``settings`` are ``timezone``, ``horizon``, ``country``, ``models``.
     """
     for name in (variable, *covariates, *known_ahead):
         if name not in readings.data_vars:

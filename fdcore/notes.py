@@ -61,6 +61,8 @@ class Note(str, Stored, key="note"):
         vars(note).update(code=code, variable=variable, stations=names, values=held)
         return note
 
+    __repr__ = str.__repr__
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Note, (self.code, self.variable, self.stations, self.values)
 

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 import dask
 from threadpoolctl import threadpool_limits
 
+from .notes import Note
+
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
@@ -33,7 +35,7 @@ def fan_out(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
         tasks = [dask.delayed(_run, pure=False)(sealed[number]) for number in left]
         here = dask.compute(*tasks, scheduler=None if client is None else "threads")
     if client is not None and left:
-        log.warning("the dask cluster left work undone, so this machine did it; check its workers")
+        log.warning(Note("dask_work_undone"))
     results.update(zip(left, here, strict=True))
     return [results[number] for number in range(len(jobs))]
 
@@ -73,8 +75,11 @@ def _on_the_cluster(client: Any, jobs: list[_Sealed]) -> dict[int, Any]:
             client.submit(_run_on_a_worker, job, pure=False, priority=-number)
             for number, job in enumerate(jobs)
         ]
-    pending, staffed = {future: number for number, future in enumerate(futures)}, time.monotonic()
-    while pending and time.monotonic() - staffed < PATIENCE:
+    pending, last_worker_seen = (
+        {future: number for number, future in enumerate(futures)},
+        time.monotonic(),
+    )
+    while pending and time.monotonic() - last_worker_seen < PATIENCE:
         with suppress(TimeoutError, CancelledError):
             wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
         for future in [future for future in pending if future.done()]:
@@ -84,7 +89,7 @@ def _on_the_cluster(client: Any, jobs: list[_Sealed]) -> dict[int, Any]:
             except Exception:  # if the fault is the job's own, it is raised again on this machine
                 log.debug("job %d did not come back from the cluster", number, exc_info=True)
         if pending and _has_workers(client):
-            staffed = time.monotonic()
+            last_worker_seen = time.monotonic()
     return results
 
 

@@ -20,7 +20,15 @@ CYCLE_LENGTHS: dict[Cycle, pd.Timedelta] = {
 
 @dataclass(frozen=True)
 class Threshold(Stored, key="threshold"):
-    """Crossed when the mean of the last ``steps`` values is above ``level``, or below it."""
+    """Crossed when the mean of the last ``steps`` values is above ``level``, or below it.
+
+    Parameters
+    ----------
+    name, level
+        What outputs call it, and its value in the variable's units.
+    steps, below
+        The length of the running mean, and whether it is crossed downwards.
+    """
 
     name: str
     level: float
@@ -30,27 +38,49 @@ class Threshold(Stored, key="threshold"):
 
 @dataclass(frozen=True)
 class Target(Stored, key="target"):
-    """One variable of the readings, and what is known of it before any is seen."""
+    """One variable of the readings, and what is known of it before any is seen.
+
+    Parameters
+    ----------
+    variable, step, horizon
+        Its name, the spacing of the readings, and how many steps ahead to forecast.
+    timezone, country
+        Whose clock and holidays the cycles follow.
+    transform, cycles, models
+        As the config keys of those names.
+    lower, upper
+        The physical range, which forecasts stay inside.
+    covariates, known_ahead
+        Other variables, read up to the origin, or past it too.
+    thresholds, seed
+        The limits to give chances for, and the seed of every random draw.
+    derived
+        Stations that are sums of others, and no reading of a place.
+    """
 
     variable: str
     step: pd.Timedelta
-    horizon: int  # in steps
+    horizon: int
     timezone: str = "UTC"
     country: str | None = None
     transform: TransformName = "none"
-    lower: float = -np.inf  # the physical range, which forecasts stay inside
+    lower: float = -np.inf
     upper: float = np.inf
     cycles: tuple[Cycle, ...] = ("day",)
     models: tuple[str, ...] = ("persistence", "climatology", "sarh", "cycle_arima", "kernel")
-    covariates: tuple[str, ...] = ()  # read up to the origin
-    known_ahead: tuple[str, ...] = ()  # read past the origin too
+    covariates: tuple[str, ...] = ()
+    known_ahead: tuple[str, ...] = ()
     thresholds: tuple[Threshold, ...] = ()
     seed: int = 0
-    derived: tuple[str, ...] = ()  # stations that are sums of others, and no reading of a place
+    derived: tuple[str, ...] = ()
 
     def steps(self, duration: str | pd.Timedelta) -> int:
         """How many steps make up ``duration``; at least one."""
         return max(1, round(pd.Timedelta(duration) / self.step))
+
+    @property
+    def summary(self) -> str:
+        return f"{self.variable}, {self.horizon} steps of {self.step.to_pytimedelta()} ahead"
 
     @property
     def leads(self) -> np.ndarray:

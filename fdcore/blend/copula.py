@@ -1,10 +1,12 @@
-"""Joint sample paths, for questions that span several leads."""
+"""Sample paths from a Gaussian copula over the leads, for questions that span several."""
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from fdcore.numerics.quantiles import LEVELS
+from fdcore.numerics.quantiles import sample_quantiles, value_at
+from fdcore.series.rolling import running_mean
+from fdcore.series.transform import Transform
 
 PATHS = 400
 _PRIOR_PAIRS = 30
@@ -19,13 +21,13 @@ def path_scores(errors: np.ndarray, seed: int) -> np.ndarray:
     horizon = errors.shape[1]
     by_lead = errors.transpose(1, 0, 2).reshape(horizon, -1)
     by_lead = by_lead[:, :: by_lead.shape[1] // 5000 + 1]
-    seen = np.isfinite(by_lead).astype(float)
+    observed = np.isfinite(by_lead).astype(float)
     ranks = rankdata(by_lead, axis=1, nan_policy="omit") if by_lead.size else by_lead
-    scores = np.nan_to_num(ndtri(ranks / (seen.sum(axis=1, keepdims=True) + 1)))
+    scores = np.nan_to_num(ndtri(ranks / (observed.sum(axis=1, keepdims=True) + 1)))
     # With few errors, lean on those of a random walk.
     leads = np.arange(1, horizon + 1)
     walk = np.sqrt(np.minimum.outer(leads, leads) / np.maximum.outer(leads, leads))
-    correlation = (scores @ scores.T + _PRIOR_PAIRS * walk) / (seen @ seen.T + _PRIOR_PAIRS)
+    correlation = (scores @ scores.T + _PRIOR_PAIRS * walk) / (observed @ observed.T + _PRIOR_PAIRS)
     variances, directions = np.linalg.eigh(correlation)
     root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
     draws = root @ np.random.default_rng(seed).normal(size=(horizon, PATHS // 2))
@@ -33,18 +35,22 @@ def path_scores(errors: np.ndarray, seed: int) -> np.ndarray:
     return ndtri((order + 0.5) / PATHS)
 
 
+def sample_paths(
+    quantiles: np.ndarray, scores: np.ndarray, transform: Transform, times: np.ndarray
+) -> np.ndarray:
+    """From transformed ``(lead, station, quantile)`` to ``(lead, station, path)`` in units."""
+    return transform.inverse_last(value_at(quantiles, scores[:, None]), times)
+
+
+def join(past: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """Each of the ``(lead, station, path)`` after the ``(time, station)`` readings."""
+    return np.concatenate([np.broadcast_to(past[..., None], (len(past), *paths.shape[1:])), paths])
+
+
 def window_quantiles(past: np.ndarray, paths: np.ndarray, steps: int) -> np.ndarray:
     """Quantiles of the mean over the ``steps`` up to each lead, ``(lead, station, quantile)``.
 
-    ``past`` is the readings up to the origin, ``(time, station)``, and ``paths`` is ``(path, lead,
-    station)``. A gap among the readings is left out of the mean.
+    ``past`` is the readings up to the origin, whose gaps are left out of the mean.
     """
-    leads = np.arange(1, paths.shape[1] + 1)
-    running = np.cumsum(np.pad(paths, [(0, 0), (1, 0), (0, 0)]), axis=1)
-    ahead = running[:, leads] - running[:, np.maximum(leads - steps, 0)]
-    newest_first = np.pad(past[::-1], [(1, 0), (0, 0)], constant_values=np.nan)
-    behind = np.clip(steps - leads, 0, len(past))
-    total = np.nancumsum(newest_first, axis=0)[behind]
-    count = np.cumsum(np.isfinite(newest_first), axis=0)[behind]
-    means = (total + ahead) / (count + np.minimum(leads, steps)[:, None])
-    return np.moveaxis(np.sort(means, axis=0)[(LEVELS * len(paths)).astype(int)], 0, -1)
+    means = running_mean(join(past, paths), steps)[len(past) :]
+    return sample_quantiles(np.where(np.isfinite(paths), means, np.nan))

@@ -28,7 +28,13 @@ ENTRY_POINT_GROUP = "fdcast.models"
 
 
 def model_named(name: str) -> type[Model]:
-    """One of our models, or one that an installed package offers by an entry point."""
+    """One of our models, or one that an installed package offers by an entry point.
+
+    Parameters
+    ----------
+    name
+        A key of ``MODELS``, or an entry point of the group ``fdcast.models``.
+    """
     if name in MODELS:
         return resolve_name(MODELS[name])
     offered = entry_points(group=ENTRY_POINT_GROUP)

@@ -9,20 +9,20 @@ import xarray as xr
 from fdcore.curves.arh import Autoregression
 from fdcore.target import Target
 
-from .base.curve import CurveModel, Moments, Pairs, Predictor
+from .base.curve import CurveInputs, CurveModel, Pairs, Predictor
 
 
 @dataclass(frozen=True, eq=False)
-class _Linear(Predictor, key="__linear"):
+class _Linear(Predictor, key="arh_predictor"):
     operator: Autoregression
 
-    def successors(self, moments: Moments) -> np.ndarray:
-        return self.operator.predict(moments.curves)
+    def successors(self, inputs: CurveInputs) -> np.ndarray:
+        return self.operator.predict(inputs.curves)
 
 
 @dataclass(frozen=True, eq=False)
 class Arh(CurveModel, key="model:arh"):
-    """``Xₙ₊₁ = ρ Xₙ + ε`` on each station's departures from its running profile."""
+    """``Xₙ₊₁ = ρ Xₙ + ε`` on each station's anomalies from its running climatology."""
 
     @classmethod
     def fit(
@@ -41,6 +41,6 @@ class Arh(CurveModel, key="model:arh"):
         """
 
         def learn(pairs: Pairs) -> Predictor:
-            return _Linear(Autoregression.fit(pairs.moments.curves, pairs.successors, components))
+            return _Linear(Autoregression.fit(pairs.inputs.curves, pairs.successors, components))
 
         return cls._fit(readings, target, learn, anomalies, historical)

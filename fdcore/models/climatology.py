@@ -1,4 +1,4 @@
-"""The baseline for long leads: what is usual at that time."""
+"""The baseline for long leads: the running climatology."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from fdcore.series.climatology import Profile
+from fdcore.series.climatology import RunningClimatology
 from fdcore.series.transform import Transform
 from fdcore.target import Target
 
@@ -15,21 +15,23 @@ from .base.contract import Model, valid_times
 
 @dataclass(frozen=True, eq=False)
 class Climatology(Model, key="model:climatology"):
-    """Each station's running profile of the day, week and year, blind to today's weather."""
+    """Each station's expected cycle of the day, week and year, blind to today's weather."""
 
-    scale: Transform
-    profile: Profile
+    transform: Transform
+    running: RunningClimatology
 
     stations_per_job = 64
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
-        scale = Transform.fit(readings, target)
-        profile = Profile.fit(scale.transformed(readings), readings["time"].values, target)
-        return cls(target, scale, profile)
+        transform = Transform.fit(readings, target)
+        running = RunningClimatology.fit(
+            transform.transformed(readings), readings["time"].values, target
+        )
+        return cls(target, transform, running)
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        usual = self.profile.ahead(
-            self.scale.transformed(readings), readings["time"].values, origins
+        expected = self.running.ahead(
+            self.transform.transformed(readings), readings["time"].values, origins
         )
-        return self.scale.inverse(usual, valid_times(readings, origins, self.target))
+        return self.transform.inverse(expected, valid_times(readings, origins, self.target))

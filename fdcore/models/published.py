@@ -6,6 +6,7 @@ from typing import Any, Self
 import xarray as xr
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 from fdcore.series.arima_lags import Factor
 from fdcore.target import Target
 
@@ -38,7 +39,7 @@ class PublishedSarima(Sarima, key="model:sarima_published"):
     def fit(cls, readings: xr.Dataset, target: Target, **options: Any) -> Self:
         seasons = [p for p in target.periods if _TURNS * p <= readings.sizes["time"]]
         if not seasons:
-            raise TooLittleData(f"the published seasonal ARIMA needs {_TURNS} turns of a cycle")
+            raise TooLittleData(Note("sarima_too_few_cycles", needed=_TURNS))
         paper: dict[str, Any] = {
             "order": [_REGULAR, Factor(seasons[-1], ar=3, d=1)],
             "interpolated": True,

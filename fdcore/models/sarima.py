@@ -19,14 +19,14 @@ from .base.contract import Model, valid_times
 
 _SELECTION_READINGS = 2000
 _FITTED_READINGS = 9000
-_TURNS = 12
+_FEWEST_CYCLES = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Sarima(Model, key="model:sarima"):
-    """Multiplicative ARIMA on the working scale (Box & Jenkins 1976)."""
+    """Multiplicative ARIMA on the transformed scale (Box & Jenkins 1976)."""
 
-    scale: Transform
+    transform: Transform
     stations: list[Arima | None]
 
     stations_per_job = 8
@@ -47,9 +47,9 @@ class Sarima(Model, key="model:sarima"):
         Delicado & Justel (1995) fit on the ``interpolated`` series, with ``[Factor(1, ar=16, d=1),
         Factor(2920, ar=3, d=1)]``.
         """
-        scale = Transform.fit(readings, target)
+        transform = Transform.fit(readings, target)
         seasons = [period for period in target.periods if period <= target.steps("7D")]
-        enough = _TURNS * max(seasons, default=1)
+        enough = _FEWEST_CYCLES * max(seasons, default=1)
 
         def fit_station(series: np.ndarray) -> Arima:
             chosen = order
@@ -61,16 +61,16 @@ class Sarima(Model, key="model:sarima"):
                 series = interpolate_as_published(series, chosen)[0]
             return Arima.fit(series, chosen, method)
 
-        return cls(target, scale, fit_stations(scale.transformed(readings).T, fit_station))
+        return cls(target, transform, fit_stations(transform.transformed(readings).T, fit_station))
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        working, times = self.scale.transformed(readings), readings["time"].values
+        transformed, times = self.transform.transformed(readings), readings["time"].values
         ahead = forecast_stations(
-            self.stations, working, times, origins, self.target, self.memory // 2
+            self.stations, transformed, times, origins, self.target, self.memory // 2
         )
-        return self.scale.inverse(ahead, valid_times(readings, origins, self.target))
+        return self.transform.inverse(ahead, valid_times(readings, origins, self.target))
 
     @property
     def memory(self) -> int:
-        reaches = [model.reach for model in self.stations if model is not None]
-        return max(super().memory, 6 * max(reaches))
+        lags = [model.longest_lag for model in self.stations if model is not None]
+        return max(super().memory, 6 * max(lags))

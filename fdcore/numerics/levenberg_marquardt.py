@@ -47,12 +47,12 @@ def minimise(problem: Problem, start: np.ndarray, limit: np.ndarray, gain: float
     return point
 
 
-def softened(problem: Problem, knee: float) -> Problem:
-    """The same with a loss that turns from squared to absolute near ``knee`` (pseudo-Huber)."""
+def pseudo_huber(problem: Problem, huber_delta: float) -> Problem:
+    """The same with a loss that turns from squared to absolute near ``huber_delta``."""
 
     def robust(point: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         residuals, jacobian = problem(point)
-        root = np.sqrt(1 + (residuals / knee) ** 2)
+        root = np.sqrt(1 + (residuals / huber_delta) ** 2)
         shrink = np.sqrt(2 / (1 + root))
         return residuals * shrink, lambda: jacobian() / (root * shrink)[:, None]
 

@@ -42,7 +42,20 @@ def probability_of_crossing(quantiles: np.ndarray, level: float, below: bool) ->
     return 1 - probability_below(quantiles, level)
 
 
-def crps(quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def crps(quantiles: np.ndarray, observed: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:
     """Twice the mean pinball loss over the levels, per cell; NaN where nothing was observed."""
     error = observed[..., None] - quantiles
-    return 2 * np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=-1)
+    return 2 * np.maximum(levels * error, (levels - 1) * error).mean(axis=-1)
+
+
+def covered(low: np.ndarray, high: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """1 inside the band and 0 outside. NaN where nothing was observed, or the band has no width:
+    the sun's nights would flatter any forecast's coverage.
+    """
+    inside = (low <= observed) & (observed <= high)
+    return np.where(np.isfinite(observed) & (high > low), inside, np.nan)
+
+
+def sample_quantiles(samples: np.ndarray) -> np.ndarray:
+    """The order statistics at ``LEVELS`` of the samples on the last axis."""
+    return np.sort(samples, axis=-1)[..., (LEVELS * samples.shape[-1]).astype(int)]

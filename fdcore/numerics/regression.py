@@ -1,4 +1,6 @@
-"""Least squares held in: by the network, or by the sign of its weights."""
+"""Penalised, non-negative and least-absolute regression."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import nnls
@@ -28,3 +30,25 @@ def nonnegative_solution(gram: np.ndarray, moment: np.ndarray) -> np.ndarray:
     """The ``w ≥ 0`` that minimises ``w'Gw − 2 w'm``: least squares from its normal equations."""
     root = np.linalg.cholesky(gram)
     return nnls(root.T, np.linalg.solve(root, moment))[0]
+
+
+def least_absolute(
+    solve: Callable[[np.ndarray], np.ndarray],
+    residuals: Callable[[np.ndarray], np.ndarray],
+    sample_weight: np.ndarray,
+    start: np.ndarray,
+    rounds: int,
+    delta: Callable[[np.ndarray], np.ndarray | float],
+    soften: np.ufunc = np.hypot,
+) -> np.ndarray:
+    """L1 (median) regression by iteratively reweighted least squares, from ``start``.
+
+    ``solve`` takes weights to the weighted least-squares coefficients, and ``residuals`` takes
+    those to the errors ``r``. A round weighs each by ``sample_weight / soften(|r|, delta(|r|))``:
+    ``np.hypot`` gives the pseudo-Huber loss, and ``np.maximum`` Huber's.
+    """
+    coefficients = start
+    for _ in range(rounds):
+        absolute = np.abs(residuals(coefficients))
+        coefficients = solve(sample_weight / soften(absolute, delta(absolute)))
+    return coefficients

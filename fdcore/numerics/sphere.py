@@ -1,7 +1,11 @@
-"""Places as directions from the Earth's centre, in which near places are near."""
+"""Places as points in space, in km, so that neither 180° nor a pole is a special case."""
 
 import numpy as np
 from scipy.spatial import KDTree
+
+EARTH_RADIUS = 6371.0
+_SAME_PLACE = 0.01
+_LONE_SPACING = 3.0  # stands in for the distance between stations where there is only one
 
 
 def unit_vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -9,14 +13,6 @@ def unit_vectors(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     north, east = np.radians(lat), np.radians(lon)
     flat = np.cos(north)
     return np.stack([flat * np.cos(east), flat * np.sin(east), np.sin(north)], -1)
-
-
-# MERGED Places as points in space, in km, so that neither 180° nor a pole is a special case.
-
-
-EARTH_RADIUS = 6371.0
-_SAME_PLACE = 0.01
-_LONE_SPACING = 3.0  # stands in for the distance between stations where there is only one
 
 
 def points_of(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ _SETTINGS = {
     "nthread": 1,
 }
 _MOST_ROUNDS, _PATIENCE = 120, 10
-_CORNER = np.float32(0.5)  # errors below this are squared, so that Newton steps stay finite
+_HUBER_DELTA = np.float32(0.5)  # errors below this are squared, so that Newton steps stay finite
 
 
 def fit_trees(
@@ -35,24 +35,21 @@ def _boost(
     table: xgboost.DMatrix, values: np.ndarray, weights: np.ndarray, held: np.ndarray, seed: int
 ) -> np.ndarray:
     # Held rows stay in the table with no weight, so that their predictions come free.
-    learning, checking = weights * ~held, weights * held
+    training, validation = weights * ~held, weights * held
     booster = xgboost.Booster(_SETTINGS | {"seed": seed}, [table])
-    miss = -values
+    residual = -values
     losses: list[float] = []
     while len(losses) < _MOST_ROUNDS and len(losses) - np.argmin(losses or 0) <= _PATIENCE:
-        pull = learning / np.sqrt(miss * miss + _CORNER**2)
-        booster.boost(table, len(losses), grad=pull * miss, hess=pull)
-        miss = booster.predict(table, output_margin=True, training=True) - values
-        losses.append((np.abs(miss) * checking).sum(dtype=float))
+        hessian = training / np.sqrt(residual * residual + _HUBER_DELTA**2)
+        booster.boost(table, len(losses), grad=hessian * residual, hess=hessian)
+        residual = booster.predict(table, output_margin=True, training=True) - values
+        losses.append((np.abs(residual) * validation).sum(dtype=float))
     return np.frombuffer(booster[: int(np.argmin(losses)) + 1].save_raw("ubj"), dtype=np.uint8)
 
 
 def predict_trees(trees: np.ndarray, table: np.ndarray) -> np.ndarray:
     booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(trees.tobytes()))
     return booster.inplace_predict(np.ascontiguousarray(table))
-
-
-# MERGED A table in the bins that xgboost grows its trees on.
 
 
 def binned(

@@ -8,7 +8,8 @@ from typing import Literal, Self, get_args
 import numpy as np
 
 from fdcore.errors import InputError, TooLittleData, unknown
-from fdcore.numerics.levenberg_marquardt import Problem, by_differences, minimise, softened
+from fdcore.notes import Note
+from fdcore.numerics.levenberg_marquardt import Problem, by_differences, minimise, pseudo_huber
 from fdcore.stored import Stored
 
 from . import arima_css as css
@@ -54,7 +55,7 @@ class Arima(Stored, key="arima"):
         """Estimate a stationary and invertible model; a mean too, if nothing is differenced.
 
         "css" minimises the conditional sum of squares by Gauss-Newton steps, for any period. It
-        conditions on the autoregression's reach, or on the first ``skip`` steps if that is more.
+        conditions on the longest AR lag, or on the first ``skip`` steps if that is more.
         "robust" does so with large shocks counted by their size and not its square, for a median.
         "exact" goes on from "css" to the Kalman likelihood. "auto" is exact for short states.
         """
@@ -67,18 +68,16 @@ class Arima(Stored, key="arima"):
         skip = max(skip, lags.lost + lags.ar_reach)
         rows = skip + np.flatnonzero(np.isfinite(series[skip:]))
         if len(rows) < lags.count + _SPARE_READINGS:
-            raise TooLittleData(
-                f"this ARIMA order needs {lags.count + _SPARE_READINGS} readings after the first "
-                f"{skip} steps, and has {len(rows)}; give a longer record or a smaller order"
-            )
-        centre, unit = float(np.nanmean(series)), float(np.nanstd(series)) or 1.0
-        standard = (series - centre) / unit
+            needed = lags.count + _SPARE_READINGS
+            raise TooLittleData(Note("arima_too_short", needed=needed, skip=skip, count=len(rows)))
+        centre, sd = float(np.nanmean(series)), float(np.nanstd(series)) or 1.0
+        standard = (series - centre) / sd
         limit = np.append(np.full(lags.count, _LARGEST_PARTIAL), np.inf)
         problem = _conditional(standard, lags, rows)
         point = _first_guess(standard, order, lags)
         if method == "robust":
-            knee = float(np.abs(problem(point)[0]).mean()) + 1e-12
-            point = minimise(softened(problem, knee), point, limit, gain=0.1)
+            huber_delta = float(np.abs(problem(point)[0]).mean()) + 1e-12
+            point = minimise(pseudo_huber(problem, huber_delta), point, limit, gain=0.1)
         else:
             point = minimise(problem, point, limit, gain=0.01)
         short = max(lags.lost + lags.ar_reach, lags.ma_reach + 1) <= LONGEST_STATE
@@ -90,13 +89,13 @@ class Arima(Stored, key="arima"):
             shocks, spread = likelihood.standardised(point)
         else:
             shocks, spread = problem(point)[0], 1.0
-        variance = max(float(np.mean(shocks**2)), 1e-24) * unit**2
+        variance = max(float(np.mean(shocks**2)), 1e-24) * sd**2
         coefficients = lags.from_partials(point[:-1])[0]
         return cls(
             tuple(order),
             ar=coefficients[: lags.ar_count],
             ma=coefficients[lags.ar_count :],
-            mean=centre + unit * float(point[-1]),
+            mean=centre + sd * float(point[-1]),
             variance=variance,
             exact=exact,
             log_likelihood=-len(shocks) / 2 * float(np.log(2 * np.pi * variance * spread**2) + 1),
@@ -138,17 +137,17 @@ class Arima(Stored, key="arima"):
     def criterion(self, name: str = "aicc") -> float:
         """An information criterion, "aic", "aicc" or "bic": the lower, the better."""
         size = len(self.ar) + len(self.ma) + 1 + (not any(factor.d for factor in self.order))
-        prices = {
+        penalties = {
             "aic": 2.0,
             "aicc": 2.0 * self.count / max(self.count - size - 1, 1),
             "bic": float(np.log(max(self.count, 1))),
         }
-        if name not in prices:
-            raise InputError(unknown("information criterion", name, prices))
-        return -2 * self.log_likelihood + size * prices[name]
+        if name not in penalties:
+            raise InputError(unknown("information criterion", name, penalties))
+        return -2 * self.log_likelihood + size * penalties[name]
 
     @property
-    def reach(self) -> int:
+    def longest_lag(self) -> int:
         """The longest lag in the model, on the readings or on the shocks."""
         return sum(factor.period * max(factor.ar + factor.d, factor.ma) for factor in self.order)
 

@@ -13,7 +13,7 @@ from .arima_lags import Polynomial, dense, divide, sparse
 
 System = tuple[Polynomial, np.ndarray, np.ndarray]
 DIFFUSE = 1e8  # the prior variance of the values that differencing leaves free
-_SETTLED = 1e-11
+_STEADY = 1e-11
 
 
 def innovations(series: np.ndarray, polynomials: Polynomials) -> tuple[np.ndarray, np.ndarray]:
@@ -89,10 +89,10 @@ def _filter(
     covariance = first_covariance.copy()
     errors, variances = np.full(len(series), np.nan), np.full(len(series), np.nan)
     ahead = np.zeros((len(origins), horizon))
-    issued, settled = 0, False
+    issued, steady = 0, False
     for t in range(len(series)):
         seen = np.isfinite(series[t])
-        settled = settled and seen
+        steady = steady and seen
         for i in range(size):
             gain[i] = covariance[0, i]
         precision = 1 / gain[0] if seen else 0.0
@@ -107,11 +107,11 @@ def _filter(
                 ahead[issued, lead] = path[0]
                 _shift(path, lags, ar)
             issued += 1
-        if settled:
+        if steady:
             continue
-        doubt = corner = 0.0
+        trace = corner = 0.0
         for i in range(size):
-            doubt += covariance[i, i] - gain[i] * gain[i] * precision
+            trace += covariance[i, i] - gain[i] * gain[i] * precision
             last[i] = 0.0
             for term in range(len(lags)):
                 j = size - lags[term]
@@ -119,14 +119,14 @@ def _filter(
         for term in range(len(lags)):
             corner -= ar[term] * last[size - lags[term]]
         for i in range(size - 1):
-            told, shocked = gain[i + 1], psi[i]
+            cross_covariance, shocked = gain[i + 1], psi[i]
             for j in range(size - 1):
-                learnt = told * gain[j + 1] * precision
-                covariance[i, j] = covariance[i + 1, j + 1] - learnt + shocked * psi[j]
+                reduction = cross_covariance * gain[j + 1] * precision
+                covariance[i, j] = covariance[i + 1, j + 1] - reduction + shocked * psi[j]
         for i in range(size - 1):
             covariance[i, -1] = covariance[-1, i] = last[i + 1] + psi[i] * psi[-1]
         covariance[-1, -1] = corner + psi[-1] * psi[-1]
-        settled = doubt < _SETTLED
+        steady = trace < _STEADY
     return errors, variances, ahead
 
 
@@ -145,10 +145,10 @@ def _chandrasekhar(
     for t in range(len(series)):
         errors[t], variances[t] = series[t] - state[0], variance
         _shift(state, lags, ar)
-        surprise = errors[t] / variance
+        standardised = errors[t] / variance
         for i in range(len(gain)):
-            state[i] += gain[i] * surprise
-        if variance - 1 < _SETTLED:
+            state[i] += gain[i] * standardised
+        if variance - 1 < _STEADY:
             continue
         head = direction[0]
         _shift(direction, lags, ar)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 
 from .arima import Arima, Method, as_series
 from .arima_lags import Factor, Lags
@@ -17,7 +18,7 @@ _MOST_REGULAR, _MOST_SEASONAL = 5, 2
 _STRONG_SEASON = 0.64  # Wang, Smith & Hyndman (2006)
 _KPSS_AT_5_PER_CENT = 0.463
 _FEWEST_READINGS = 20
-_FEWEST_TURNS = 4
+_FEWEST_CYCLES = 4
 
 
 def select_order(
@@ -34,9 +35,9 @@ def select_order(
     series = as_series(series)
     seen = np.flatnonzero(np.isfinite(series))
     if len(seen) < _FEWEST_READINGS:
-        raise TooLittleData(f"choosing an order needs {_FEWEST_READINGS} readings, not {len(seen)}")
+        raise TooLittleData(Note("order_too_short", needed=_FEWEST_READINGS, count=len(seen)))
     series = series[seen[0] : seen[-1] + 1]
-    seasons = sorted({Factor(p).period for p in periods if 1 < p <= len(seen) / _FEWEST_TURNS})
+    seasons = sorted({Factor(p).period for p in periods if 1 < p <= len(seen) / _FEWEST_CYCLES})
     bare = _differenced(series, seasons)
     # The longest autoregression sets where all start, so it may take only part of the series.
     largest = [_MOST_REGULAR, *(min(len(seen) // (8 * p), _MOST_SEASONAL) for p in seasons)]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from fdcore.errors import InputError, TooLittleData
+from fdcore.notes import Note
 from fdcore.stored import Stored
 from fdcore.target import CYCLE_LENGTHS, Cycle, Target
 
@@ -15,7 +16,7 @@ from .rolling import mean_of_observed
 
 _FOLDS = 5
 _BANDWIDTHS = 10
-_FEWEST_TURNS = 1.5  # with less, a cycle cannot be told from a passing spell
+_FEWEST_CYCLES = 1.5  # with less, a cycle cannot be told from a passing spell
 _NARROWEST_IN_A_YEAR = 7.0  # days; a few years hold too little weather to judge finer detail
 
 
@@ -26,8 +27,8 @@ def smooth_in_time(values: np.ndarray, bandwidth: float) -> np.ndarray:
     """
     if not bandwidth > 0:
         raise InputError(f"the bandwidth must be a positive number of steps, not {bandwidth}")
-    reach = int(min(np.sqrt(5) * bandwidth, len(values)))
-    weights = _epanechnikov(np.arange(-reach, reach + 1) / bandwidth)[:, None]
+    half_width = int(min(np.sqrt(5) * bandwidth, len(values)))
+    weights = _epanechnikov(np.arange(-half_width, half_width + 1) / bandwidth)[:, None]
     seen = np.isfinite(values)
     total, weight = (
         fftconvolve(part, weights, "same", axes=0)
@@ -53,19 +54,19 @@ class Cycles(Stored, key="cycles"):
         """
         calendar = Calendar.of(times, target)
         mean = mean_of_observed(values, axis=0)
-        rest = values - mean
+        residual = values - mean
         shapes, bandwidths = {}, {}
         for cycle in _repeating(target, len(values)):
             place, places = _circle(cycle, calendar)
             block = target.steps(CYCLE_LENGTHS["year" if cycle == "year" else "week"])
             folds = np.arange(len(values)) // min(block, len(values) // 2) % _FOLDS
-            sums, counts = _binned(rest, folds * places + place, _FOLDS * places)
+            sums, counts = _binned(residual, folds * places + place, _FOLDS * places)
             shapes[cycle], bandwidths[cycle] = _cross_validated(
                 sums.reshape(_FOLDS, places, -1),
                 counts.reshape(_FOLDS, places, -1),
                 narrowest=_NARROWEST_IN_A_YEAR if cycle == "year" else 0.4,
             )
-            rest = rest - shapes[cycle][place]
+            residual = residual - shapes[cycle][place]
         return cls(target, mean, shapes, bandwidths)
 
     @classmethod
@@ -79,7 +80,7 @@ class Cycles(Stored, key="cycles"):
         cycle = max(target.cycles, key=CYCLE_LENGTHS.__getitem__)
         period = target.periods[-1]
         if len(smooth) < 2 * period:
-            raise TooLittleData(f"the mean cycle needs two {cycle}s of readings")
+            raise TooLittleData(Note("mean_cycle_too_short", span=2 * CYCLE_LENGTHS[cycle]))
         inner = slice(period // 2, period // 2 + (len(smooth) // period - 1) * period)
         mean = mean_of_observed(smooth, axis=0)
         place, places = _circle(cycle, Calendar.of(times[inner], target))
@@ -106,7 +107,7 @@ def _repeating(target: Target, steps: int) -> list[Cycle]:
         cycle
         for cycle in in_turn
         if cycle in target.cycles
-        and 1 < target.steps(CYCLE_LENGTHS[cycle]) <= steps / _FEWEST_TURNS
+        and 1 < target.steps(CYCLE_LENGTHS[cycle]) <= steps / _FEWEST_CYCLES
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 from fdcore.target import Target
 
 from .arima import Arima
@@ -20,15 +21,15 @@ def fit_stations(
 ) -> list[Fitted | None]:
     """Fit each station. One with too little gets None, unless that is so for all."""
     fitted: list[Fitted | None] = []
-    complaint = TooLittleData("there are no stations")
+    refusal = TooLittleData(Note("no_station_to_fit"))
     for station in stations:
         try:
             fitted.append(fit(station))
         except TooLittleData as error:
             fitted.append(None)
-            complaint = error
+            refusal = error
     if all(model is None for model in fitted):
-        raise complaint
+        raise refusal
     return fitted
 
 
@@ -38,11 +39,11 @@ def forecast_stations(
     times: np.ndarray,
     origins: np.ndarray,
     target: Target,
-    settling: int,
+    spin_up: int,
 ) -> np.ndarray:
-    """``(origin, lead, station)``, each from ``settling`` steps of its past or up to twice that."""
+    """``(origin, lead, station)``, each from ``spin_up`` steps of its past or up to twice that."""
     ahead = np.full((len(origins), target.horizon, len(models)), np.nan)
-    for group, rows, within in stretches(times, target.step, origins, settling):
+    for group, rows, within in stretches(times, target.step, origins, spin_up):
         for station, model in enumerate(models):
             if model is not None:
                 series = values[rows, station]

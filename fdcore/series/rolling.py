@@ -1,4 +1,7 @@
-"""Summaries of a gappy ``(time, station)`` array that look only backwards."""
+"""Windowed summaries of gappy ``(time, station)`` arrays.
+
+All look only backwards, but for ``Edges`` and the fading sums, which are for filling gaps.
+"""
 
 from dataclasses import dataclass
 
@@ -6,6 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from fdcore.compiled import compiled
+
+COMPLETE = 0.75  # the share of a window's readings that its mean needs, as air quality law has it
 
 
 def last_observed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,6 +29,46 @@ def mean_of_observed(values: np.ndarray, axis: int, empty: float = np.nan) -> np
     return np.where(count > 0, total / np.maximum(count, 1), empty)
 
 
+def mean_by_lead(cells: np.ndarray, empty: float = np.nan) -> np.ndarray:
+    """Of the finite cells of ``(origin, lead, station)``."""
+    return mean_of_observed(cells.transpose(1, 0, 2).reshape(cells.shape[1], -1), 1, empty)
+
+
+def running_mean(values: np.ndarray, steps: int, completeness: float = 0.0) -> np.ndarray:
+    """The mean of the ``steps`` up to each time, along the first axis, without the gaps.
+
+    NaN where less than the share ``completeness`` of them was observed.
+
+    >>> running_mean(np.array([1.0, 3.0, np.nan, 8.0]), steps=2, completeness=0.5).tolist()
+    [1.0, 2.0, 3.0, 8.0]
+    """
+    flat = np.ascontiguousarray(values, dtype=float).reshape(len(values), -1)
+    return _sliding_mean(flat, steps, max(completeness * steps, 1.0)).reshape(values.shape)
+
+
+@compiled
+def _sliding_mean(values: np.ndarray, steps: int, fewest: float) -> np.ndarray:
+    means = np.empty_like(values)
+    total, count = np.zeros(values.shape[1]), np.zeros(values.shape[1])
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            if row >= steps and np.isfinite(values[row - steps, column]):
+                count[column] -= 1
+                total[column] = total[column] - values[row - steps, column] if count[column] else 0
+            if np.isfinite(values[row, column]):
+                count[column] += 1
+                total[column] += values[row, column]
+            enough = count[column] >= fewest
+            means[row, column] = total[column] / count[column] if enough else np.nan
+    return means
+
+
+def outage_steps(values: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    """How many readings have been missing since the newest, at each time. The dark is no outage."""
+    missing = np.cumsum(np.isnan(values) & ~dark, axis=0)
+    return missing - np.maximum.accumulate(np.where(np.isfinite(values), missing, 0), axis=0)
+
+
 class PastMeans:
     """Means over recent times that share a key, such as the hour of the day.
 
@@ -38,14 +83,14 @@ class PastMeans:
         self._sums, self._counts = _running_sums(values, order)
 
     def mean(
-        self, origins: np.ndarray, like: np.ndarray, window: int, prior: float = 0.0
+        self, origins: np.ndarray, key_rows: np.ndarray, window: int, prior: float = 0.0
     ) -> np.ndarray:
-        """Mean of the rows in ``(origin − window, origin]`` that have the key of row ``like``.
+        """Mean of the rows in ``(origin − window, origin]`` that have the key of ``key_rows``.
 
-        ``origins`` and ``like`` broadcast; a station axis is added. ``prior`` counts that many
+        ``origins`` and ``key_rows`` broadcast; a station axis is added. ``prior`` counts that many
         readings of zero besides, which shrinks thin means. With neither, the mean is NaN.
         """
-        start = self._key[like] * len(self._key)
+        start = self._key[key_rows] * len(self._key)
         first = np.searchsorted(self._sorted, start + np.maximum(origins - window, -1), "right")
         stop = np.searchsorted(self._sorted, start + np.maximum(origins, -1), "right")
         means = _window_means(self._sums, self._counts, first.ravel(), stop.ravel(), prior)
@@ -78,9 +123,6 @@ def _window_means(
     return means
 
 
-# MERGED The readings on either side of each cell of a gappy ``(time, station)`` array.
-
-
 @dataclass(frozen=True)
 class Edges:
     """The nearest reading before and after, and how many steps away; NaN and inf if none."""
@@ -109,19 +151,16 @@ class Edges:
         return after + self.weight * (before - after)
 
 
-# MERGED Sums and means of a gappy ``(time, station)`` array, over the times on both sides of each.
-
-
-def fading_sum(values: np.ndarray, reach: float, every: int = 1) -> np.ndarray:
-    """Of the values ``every`` steps apart, weighing less by ``e`` over ``reach`` of them."""
+def fading_sum(values: np.ndarray, decay_steps: float, every: int = 1) -> np.ndarray:
+    """Of the values ``every`` steps apart, weighing less by ``e`` over ``decay_steps`` of them."""
     padded = np.pad(np.where(np.isnan(values), 0, values), ((0, -len(values) % every), (0, 0)))
     folded = padded.reshape(-1, every * values.shape[1])
-    fade = [1, -np.exp(-1 / reach)]
+    fade = [1, -np.exp(-1 / decay_steps)]
     both = lfilter([1], fade, folded, axis=0) + lfilter([1], fade, folded[::-1], axis=0)[::-1]
     return (both - folded).reshape(padded.shape)[: len(values)]
 
 
-def fading_mean(values: np.ndarray, reach: float, every: int = 1) -> np.ndarray:
-    """NaN where no value is within reach."""
-    weight = fading_sum(np.isfinite(values).astype(float), reach, every)
-    return fading_sum(values, reach, every) / np.where(weight > 1e-12, weight, np.nan)
+def fading_mean(values: np.ndarray, decay_steps: float, every: int = 1) -> np.ndarray:
+    """NaN where no value is near enough."""
+    weight = fading_sum(np.isfinite(values).astype(float), decay_steps, every)
+    return fading_sum(values, decay_steps, every) / np.where(weight > 1e-12, weight, np.nan)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 
 from .rolling import mean_of_observed
 from .sarh_kalman import Smoothed, StateSpace
@@ -27,7 +28,7 @@ _OWN_LAGS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 20, 30, 44, 66, 100])
 def require_enough(values: np.ndarray) -> None:
     count = np.isfinite(values).any(axis=1).sum()
     if count < _LEAST_TIMES:
-        raise TooLittleData(f"sarh needs readings at {_LEAST_TIMES} times or more, and has {count}")
+        raise TooLittleData(Note("sarh_too_short", needed=_LEAST_TIMES, count=int(count)))
 
 
 def newest_rows(values: np.ndarray, most: int) -> slice:
@@ -36,11 +37,11 @@ def newest_rows(values: np.ndarray, most: int) -> slice:
     return slice(reported[-most:][0], reported[-1] + 1)
 
 
-def spread_of(working: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def spread_of(transformed: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     """Each station's root mean square anomaly, to standardise by."""
-    spread = np.sqrt(mean_of_observed((working - usual) ** 2, axis=0, empty=0.0))
+    spread = np.sqrt(mean_of_observed((transformed - baseline) ** 2, axis=0, empty=0.0))
     # A constant series leaves only rounding errors, which must not be blown up.
-    return np.maximum(spread, 1e-6 * mean_of_observed(np.abs(working), 0, empty=0.0) + 1e-12)
+    return np.maximum(spread, 1e-6 * mean_of_observed(np.abs(transformed), 0, empty=0.0) + 1e-12)
 
 
 def nugget(values: np.ndarray) -> float:

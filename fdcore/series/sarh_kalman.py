@@ -12,7 +12,7 @@ import numpy as np
 from fdcore.compiled import compiled
 from fdcore.stored import Stored
 
-_SETTLED = 1e-8  # relative change in a covariance
+_STEADY = 1e-8  # relative change in a covariance
 
 
 class Smoothed(NamedTuple):
@@ -40,9 +40,9 @@ class StateSpace(Stored, key="state_space"):
 
     def smooth(self, values: np.ndarray) -> Smoothed:
         """Rauch, Tung and Striebel's (1965) smoother."""
-        means, slots, gains, rests, last, log_likelihood = self._forward(values, keep=True)
+        means, slots, gains, conditionals, last, log_likelihood = self._forward(values, keep=True)
         transition = np.ascontiguousarray(self.transition, dtype=float)
-        covariances, lagged = _backward(means, slots, gains, rests, last, transition)
+        covariances, lagged = _backward(means, slots, gains, conditionals, last, transition)
         return Smoothed(means, covariances, lagged, log_likelihood)
 
     def at_stations(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,48 +72,48 @@ def _forward(
 ) -> tuple:
     """Filter. With ``keep``, also what the smoother needs; times that share it share a slot.
 
-    ``gains`` regress a[t] on a[t + 1], and ``rests`` are the covariances that this leaves.
+    ``gains`` regress a[t] on a[t + 1], and ``conditionals`` are the covariances that this leaves.
     """
     times, stations = values.shape
     size = len(start)
     square = (size, size)
     means, slots = np.empty((times, size)), np.empty(times, dtype=np.int64)
     gains = np.empty((times if keep else 0, size, size))
-    rests = np.empty((times if keep else 0, size, size))
-    covariance, previous, evidence = np.zeros(square), np.zeros(square), np.zeros(square)
+    conditionals = np.empty((times if keep else 0, size, size))
+    covariance, previous, information = np.zeros(square), np.zeros(square), np.zeros(square)
     precision, cross = np.empty(square), np.empty(square)
     work, scratch = np.empty(square), np.empty(square)
-    ahead, pull = np.zeros(size), np.empty(size)
+    ahead, score = np.zeros(size), np.empty(size)
     seen = np.zeros(stations, dtype=np.bool_)
     weight, log_noise = 1 / noise, np.log(2 * np.pi * noise)
 
     log_ahead = _invert(start, precision, scratch)
-    deviance, log_volume, slot, settled = 0.0, 0.0, -1, False
+    deviance, log_volume, slot, steady = 0.0, 0.0, -1, False
     for t in range(times):
         for i in range(size):
-            pull[i] = 0.0
+            score[i] = 0.0
         for s in range(stations):
             if np.isfinite(values[t, s]) != seen[s]:
-                seen[s], settled = not seen[s], False
+                seen[s], steady = not seen[s], False
                 change = weight[s] if seen[s] else -weight[s]
                 for i in range(size):
                     for j in range(size):
-                        evidence[i, j] += change * loadings[s, i] * loadings[s, j]
+                        information[i, j] += change * loadings[s, i] * loadings[s, j]
             if seen[s]:
                 error = values[t, s]
                 for i in range(size):
                     error -= loadings[s, i] * ahead[i]
                 for i in range(size):
-                    pull[i] += loadings[s, i] * error * weight[s]
+                    score[i] += loadings[s, i] * error * weight[s]
                 deviance += error * error * weight[s] + log_noise[s]
 
-        if not settled:
+        if not steady:
             for i in range(size):
                 for j in range(size):
-                    work[i, j] = precision[i, j] + evidence[i, j]
+                    work[i, j] = precision[i, j] + information[i, j]
                     previous[i, j] = covariance[i, j]
             log_volume = log_ahead + _invert(work, covariance, scratch)
-            settled = _alike(covariance, previous)
+            steady = _converged(covariance, previous)
             for i in range(size):
                 for j in range(size):
                     total = 0.0
@@ -138,22 +138,22 @@ def _forward(
                     total = covariance[i, j]
                     for k in range(size):
                         total -= gains[slot, i, k] * cross[j, k]
-                    rests[slot, i, j] = total
+                    conditionals[slot, i, j] = total
 
         slots[t] = slot
         deviance += log_volume
         for i in range(size):
             step = 0.0
             for j in range(size):
-                step += covariance[i, j] * pull[j]
+                step += covariance[i, j] * score[j]
             means[t, i] = ahead[i] + step
-            deviance -= step * pull[i]
+            deviance -= step * score[i]
         for i in range(size):
             total = 0.0
             for j in range(size):
                 total += transposed[j, i] * means[t, j]
             ahead[i] = total
-    return means, slots, gains, rests, covariance, -deviance / 2
+    return means, slots, gains, conditionals, covariance, -deviance / 2
 
 
 @compiled
@@ -161,7 +161,7 @@ def _backward(
     means: np.ndarray,
     slots: np.ndarray,
     gains: np.ndarray,
-    rests: np.ndarray,
+    conditionals: np.ndarray,
     last: np.ndarray,
     transition: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -169,8 +169,8 @@ def _backward(
     times, size = means.shape
     covariances = np.empty((times, size, size))
     current, later = last.copy(), last.copy()
-    lagged, cross, surprise = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
-    settled = False
+    lagged, cross, innovation = np.zeros((size, size)), np.zeros((size, size)), np.empty(size)
+    steady = False
     for t in range(times - 1, -1, -1):
         slot = slots[t]
         if t < times - 1:
@@ -178,11 +178,11 @@ def _backward(
                 total = means[t + 1, i]
                 for j in range(size):
                     total -= transition[i, j] * means[t, j]
-                surprise[i] = total
+                innovation[i] = total
             for i in range(size):
                 for j in range(size):
-                    means[t, i] += gains[slot, i, j] * surprise[j]
-            if not settled or slot != slots[t + 1]:
+                    means[t, i] += gains[slot, i, j] * innovation[j]
+            if not steady or slot != slots[t + 1]:
                 for i in range(size):
                     for j in range(size):
                         total = 0.0
@@ -191,11 +191,11 @@ def _backward(
                         cross[i, j], later[i, j] = total, current[i, j]
                 for i in range(size):
                     for j in range(i + 1):
-                        total = rests[slot, i, j]
+                        total = conditionals[slot, i, j]
                         for k in range(size):
                             total += gains[slot, i, k] * cross[k, j]
                         current[i, j] = current[j, i] = total
-                settled = _alike(current, later)
+                steady = _converged(current, later)
         for i in range(size):
             for j in range(size):
                 covariances[t, i, j] = current[i, j]
@@ -236,9 +236,9 @@ def _invert(matrix: np.ndarray, inverse: np.ndarray, root: np.ndarray) -> float:
 
 
 @compiled
-def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+def _converged(one: np.ndarray, other: np.ndarray) -> bool:
     for i in range(len(one)):
         for j in range(i + 1):
-            if (one[i, j] - other[i, j]) ** 2 > _SETTLED**2 * one[i, i] * one[j, j]:
+            if (one[i, j] - other[i, j]) ** 2 > _STEADY**2 * one[i, i] * one[j, j]:
                 return False
     return True

@@ -1,16 +1,18 @@
-"""The working scale: where a variable's errors are about as large at every level."""
+"""Variance-stabilising transforms: a shifted logarithm, a square root, the clear-sky index."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import maximum_filter1d
 
 from fdcore.numerics.solar import clear_sky
 from fdcore.stored import Stored
 from fdcore.target import Target, TransformName
 
 from .arrays import places_of, values_of
+from .rolling import PastMeans
 
 # The logarithm is taken of the value plus this share of the mean, so that zeros and the
 # instrument's noise near zero do not become the largest errors.
@@ -19,14 +21,16 @@ LOG_SHIFT = 0.1
 TWILIGHT = 30.0
 # Beyond this share of all light arriving in the dark, the clock or the places must be wrong.
 STRAY_LIGHT = 0.02
+Z90 = 1.645  # a value ± Z90 standard deviations is its 90 % interval
+_NIGHT_OFFSET = 3.0  # W/m² that a thermopile may read in the dark
 
 
 @dataclass(frozen=True)
 class Transform(Stored, key="transform"):
-    """An increasing map from readings to the working scale, and back.
+    """An increasing map from readings to the transformed scale, and back.
 
     Arrays end in a station axis. ``times`` are UTC and have the shape of the axes before it, or
-    one that broadcasts to it. On the ``clear_sky`` scale the dark has no value: ``forward`` gives
+    one that broadcasts to it. With ``clear_sky`` the dark has no value: ``forward`` gives
     NaN there, and ``inverse`` exactly 0.
     """
 
@@ -44,19 +48,19 @@ class Transform(Stored, key="transform"):
         floor = target.lower if np.isfinite(target.lower) else float(observed.min(initial=0))
         mean = float(np.maximum(observed - floor, 0).mean()) if observed.size else 0.0
         lat, lon = places_of(readings)
-        scale = cls(target, target.transform, floor, LOG_SHIFT * mean or 1.0, lat, lon)
+        transform = cls(target, target.transform, floor, LOG_SHIFT * mean or 1.0, lat, lon)
         if target.transform != "clear_sky":
-            return scale
-        scale = scale.at(lat, lon)
+            return transform
+        transform = transform.at(lat, lon)
         # Without places, or with a sun that the readings contradict, do without it.
         light = np.nan_to_num(np.maximum(values, 0))
-        stray = light[scale.dark(readings["time"].values)].sum()
-        if np.isnan(scale.lat).any() or stray > STRAY_LIGHT * light.sum():
-            return replace(scale, kind="sqrt")
-        return scale
+        stray = light[transform.dark(readings["time"].values)].sum()
+        if np.isnan(transform.lat).any() or stray > STRAY_LIGHT * light.sum():
+            return replace(transform, kind="sqrt")
+        return transform
 
     def at(self, lat: np.ndarray, lon: np.ndarray) -> Self:
-        """The same scale for other places. An unknown one takes the sun of a central station."""
+        """The same transform at other places. An unknown one takes the sun of a central station."""
         lat, lon = np.asarray(lat, dtype=float), np.asarray(lon, dtype=float)
         known = np.flatnonzero(np.isfinite(self.lat + self.lon))
         if self.kind == "clear_sky" and len(known):
@@ -77,33 +81,37 @@ class Transform(Stored, key="transform"):
                 return np.where(sky > 0, np.maximum(values, 0) / (sky + TWILIGHT), np.nan)
         return np.array(values, dtype=float)
 
-    def inverse(self, working: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def inverse(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Back to the variable's units, and inside its physical range."""
         match self.kind:
             case "log":
-                values = np.exp(np.minimum(working, 700)) - self.shift + self.floor
+                values = np.exp(np.minimum(transformed, 700)) - self.shift + self.floor
             case "sqrt":
-                values = np.maximum(working, 0) ** 2 + self.floor
+                values = np.maximum(transformed, 0) ** 2 + self.floor
             case "clear_sky":
                 sky = self.sky(times)
-                values = np.where(sky > 0, working * (sky + TWILIGHT), 0.0)
+                values = np.where(sky > 0, transformed * (sky + TWILIGHT), 0.0)
             case _:
-                values = working
+                values = transformed
         return np.clip(values, self.target.lower, self.target.upper)
 
-    def slope(self, working: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """How many of the variable's units one working unit is worth, at ``working``."""
+    def inverse_last(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """``inverse`` of an array that has quantiles or paths after its stations."""
+        return np.moveaxis(self.inverse(np.moveaxis(transformed, -1, 0), times), 0, -1)
+
+    def slope(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """How many of the variable's units one transformed unit is worth, at ``transformed``."""
         match self.kind:
             case "log":
-                return np.exp(np.minimum(working, 700))
+                return np.exp(np.minimum(transformed, 700))
             case "sqrt":
-                return 2 * np.maximum(working, 0.5 * np.sqrt(self.shift))
+                return 2 * np.maximum(transformed, 0.5 * np.sqrt(self.shift))
             case "clear_sky":
-                return np.broadcast_to(self.sky(times) + TWILIGHT, working.shape)
-        return np.ones_like(working)
+                return np.broadcast_to(self.sky(times) + TWILIGHT, transformed.shape)
+        return np.ones_like(transformed)
 
     def transformed(self, readings: xr.Dataset) -> np.ndarray:
-        """The target's readings on the working scale, ``(time, station)``."""
+        """The target's readings on the transformed scale, ``(time, station)``."""
         return self.forward(values_of(readings, self.target.variable), readings["time"].values)
 
     def dark(self, times: np.ndarray) -> np.ndarray:
@@ -112,6 +120,34 @@ class Transform(Stored, key="transform"):
             return np.zeros((*np.shape(times), len(self.lat)), dtype=bool)
         return self.sky(times) == 0
 
+    def night_as_zero(self, readings: xr.Dataset, near_readings: bool = False) -> xr.Dataset:
+        """The readings with 0 in each gap that falls in the dark, which many loggers leave blank.
+
+        ``near_readings`` keeps that to within 12 hours of a reading, so an outage stays one.
+        """
+        if self.kind != "clear_sky":
+            return readings
+        name = self.target.variable
+        values = values_of(readings, name)
+        blank = self.dark(readings["time"].values) & np.isnan(values)
+        if near_readings:
+            blank &= maximum_filter1d(np.isfinite(values), self.target.steps("1D") + 1, axis=0)
+        zeroed = np.where(blank, 0.0, values)
+        return readings.assign({name: (("time", "station"), zeroed, readings[name].attrs)})
+
+    def recently_dark(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
+        """Sunshine's night where the sun's position is unknown, ``(origin, lead, station)``.
+
+        It is each time of day that has had no light for a week, at a station that had some.
+        """
+        target = self.target
+        if target.transform != "clear_sky" or self.kind == "clear_sky":
+            return np.zeros((len(origins), target.horizon, readings.sizes["station"]), dtype=bool)
+        lit = (values_of(readings, target.variable) > _NIGHT_OFFSET).astype(float)
+        day, now = target.steps("1D"), origins[:, None]
+        then = PastMeans(lit, np.arange(len(lit)) % day).mean(now, now + target.leads, 7 * day)
+        return (then == 0) & (PastMeans(lit).mean(now, now, 7 * day) > 0.1)
+
     def sky(self, times: np.ndarray) -> np.ndarray:
         """The cloudless irradiance in W/m², ``(*times.shape, station)``."""
         distinct, index = np.unique(times, return_inverse=True)
@@ -119,15 +155,11 @@ class Transform(Stored, key="transform"):
         return sky[index.reshape(np.shape(times))]
 
 
-# MERGED From a spread on the working scale to one in the variable's units.
-
-
-Z90 = 1.645  # a value ± Z90 standard deviations is its 90 % interval
-
-
 def in_units(
-    scale: Transform, working: np.ndarray, sd: np.ndarray, times: np.ndarray
+    transform: Transform, transformed: np.ndarray, sd: np.ndarray, times: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The median, and the standard deviation that keeps the width of the 90 % interval."""
-    width = scale.inverse(working + Z90 * sd, times) - scale.inverse(working - Z90 * sd, times)
-    return scale.inverse(working, times), width / (2 * Z90)
+    width = transform.inverse(transformed + Z90 * sd, times) - transform.inverse(
+        transformed - Z90 * sd, times
+    )
+    return transform.inverse(transformed, times), width / (2 * Z90)

@@ -7,13 +7,14 @@ from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 
 from fdcore.errors import InputError, TooLittleData
+from fdcore.notes import Note
 from fdcore.numerics.sphere import distinct, flattened, points_of, spacings, width_of
 from fdcore.settings.grid import Grid
 
 from .boundary import read_boundary
 from .projection import fitting_crs, require_a_true_map
 
-_USUAL_CELLS_ALONG = 100
+_DEFAULT_CELLS_ALONG = 100
 _MOST_VALUES = 25_000_000  # cells × times, which makes 100 MB of each variable
 _MOST_CELLS = 4_000_000  # laying them out takes about 100 bytes each
 _WIDEST_NETWORK = 10_000.0  # km
@@ -32,18 +33,18 @@ def lay_out(lat: np.ndarray, lon: np.ndarray, settings: Grid, times: int = 1) ->
     crs = CRS(settings.crs) if settings.crs else fitting_crs(stations)
     project = Transformer.from_crs(4326, crs, always_xy=True)
     sites = np.column_stack(project.transform(lon, lat))
-    reach = _reach(stations)
+    radius = _radius(stations)
     if settings.crs:
         require_a_true_map(sites, stations, crs)
 
     area = None
-    margin = 1000 * min(reach, max(0.1 * width_of(stations), np.median(spacings(stations))))
+    margin = 1000 * min(radius, max(0.1 * width_of(stations), np.median(spacings(stations))))
     low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
     if settings.boundary:
-        area = _boundary_near(sites, 1000 * reach, project, settings)
+        area = _boundary_near(sites, 1000 * radius, project, settings)
         low, high = np.reshape(area.bounds, (2, 2))
 
-    side = settings.metres or _round_length((high - low).max() / _USUAL_CELLS_ALONG)
+    side = settings.metres or _round_length((high - low).max() / _DEFAULT_CELLS_ALONG)
     most = min(_MOST_CELLS, _MOST_VALUES / max(times, 1))
     affordable = _round_length(np.sqrt(np.prod(high - low) / most) * 1.05, up=True)
     first, stop = np.floor(low / side), np.ceil(high / side)
@@ -62,7 +63,7 @@ def lay_out(lat: np.ndarray, lon: np.ndarray, settings: Grid, times: int = 1) ->
     east, north = np.meshgrid(x, y)
     cell_lon, cell_lat = project.transform(east, north, direction="INVERSE")
     known = np.isfinite(cell_lat + cell_lon)
-    known[known] = KDTree(stations).query(points_of(cell_lat[known], cell_lon[known]))[0] <= reach
+    known[known] = KDTree(stations).query(points_of(cell_lat[known], cell_lon[known]))[0] <= radius
     if area is not None:
         known &= shapely.contains_xy(area, east, north)
     if not known.any():
@@ -84,31 +85,28 @@ def lay_out(lat: np.ndarray, lon: np.ndarray, settings: Grid, times: int = 1) ->
 def _require_an_area(stations: np.ndarray, settings: Grid) -> None:
     """Refuse networks that outline no area, unless the settings ask for a map all the same."""
     if width_of(stations) > _WIDEST_NETWORK:
-        raise TooLittleData("the stations are spread over too much of the globe for one grid")
+        raise TooLittleData(Note("grid_too_wide"))
     if settings.boundary or settings.resolution:
         return
-    advice = "to draw one anyway, set a boundary or a resolution in [grid]"
     places = distinct(stations)
     if len(places) < 3:
-        raise TooLittleData(
-            f"a grid needs readings from three places or more, and has {len(places)}; {advice}"
-        )
+        raise TooLittleData(Note("grid_too_few_places", count=len(places)))
     flat = flattened(places, around=places)
     along, across = np.linalg.svd(flat - flat.mean(axis=0), compute_uv=False)
     if across < _THINNEST_NETWORK * along:
-        raise TooLittleData(f"the stations lie on a line, so they outline no grid; {advice}")
+        raise TooLittleData(Note("grid_on_a_line"))
 
 
-def _reach(stations: np.ndarray) -> float:
+def _radius(stations: np.ndarray) -> float:
     """How far from a station, in km, a cell can be known: a few of the network's wider gaps."""
     even_spacing = width_of(stations) / np.sqrt(len(distinct(stations)))
     return float(max(3 * np.quantile(spacings(stations), 0.9), 2 * even_spacing))
 
 
 def _boundary_near(
-    sites: np.ndarray, reach: float, project: Transformer, settings: Grid
+    sites: np.ndarray, radius: float, project: Transformer, settings: Grid
 ) -> shapely.Geometry:
-    """The part of the boundary within ``reach`` metres of a station, on the map."""
+    """The part of the boundary within ``radius`` metres of a station, on the map."""
     assert settings.boundary is not None
     districts = read_boundary(settings.boundary)
     # An edge that is straight in degrees bends on the map.
@@ -118,7 +116,7 @@ def _boundary_near(
     )
     drawable = [shape for shape in shapes if np.isfinite(shapely.get_coordinates(shape)).all()]
     area = shapely.union_all(shapely.make_valid(drawable)) if drawable else shapely.Polygon()
-    if not shapely.dwithin(area, shapely.multipoints(sites), reach / 3):
+    if not shapely.dwithin(area, shapely.multipoints(sites), radius / 3):
         west, south, east, north = districts.total_bounds
         x, y = sites.mean(axis=0)
         lon, lat = project.transform(x, y, direction="INVERSE")
@@ -127,7 +125,7 @@ def _boundary_near(
             f"{north:.2f} and longitudes {west:.2f} to {east:.2f}, and they are around {lat:.2f}, "
             f"{lon:.2f}; check that it is the right area and that x and y are not swapped"
         )
-    return area.intersection(shapely.union_all(shapely.buffer(shapely.points(sites), reach)))
+    return area.intersection(shapely.union_all(shapely.buffer(shapely.points(sites), radius)))
 
 
 def _round_length(metres: float, up: bool = False) -> float:

@@ -8,11 +8,13 @@ import xarray as xr
 
 from fdcore.errors import InputError, TooLittleData
 from fdcore.models.sarh import Sarh
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.rolling import mean_of_observed
 from fdcore.settings.grid import Grid
 
 from .field import Field
+from .georeference import georeferenced
 from .grid import surface_grid
 
 _CELLS = ("time", "station")
@@ -50,18 +52,18 @@ def diagnose(
     result.attrs["notes"] = []
     if grid is None:
         return result
-    method = method or ("psplines" if model.profile is None else "kriging")
+    method = method or ("psplines" if model.climatology is None else "kriging")
     try:
         return _with_surfaces(result, Field.fit(readings, model.target, method), grid, at)
     except TooLittleData as error:
-        return result.assign_attrs(notes=[f"no surfaces: {error}"])
+        return result.assign_attrs(notes=[Note("no_surfaces").because(error)])
 
 
 def _of_operator(model: Sarh) -> dict[str, tuple]:
     """``Ψ = Φ Λ Φ⁺`` and its principal oscillation patterns (von Storch et al. 1995).
 
     A complex pair is one mode, which turns from its imaginary part to its real part in a quarter
-    of its period. Both are on the working scale, where ``adjoint · pattern = 1``.
+    of its period. Both are on the transformed scale, where ``adjoint · pattern = 1``.
     """
     spread = np.where(np.isnan(model.mean), np.nan, model.spread)[:, None]
     onto = spread * model.field.loadings
@@ -125,4 +127,5 @@ def _with_surfaces(result: xr.Dataset, field: Field, grid: Grid, at: Any) -> xr.
         "residual_surface": result["residual"].sel(time=times).rename(time="surface_time"),
     }
     surfaces = {name: surface_grid(field, values, grid) for name, values in at_stations.items()}
-    return result.assign(surfaces).assign_attrs(crs=surfaces["operator_surface"].attrs["crs"])
+    crs = surfaces["operator_surface"].attrs["crs"]
+    return georeferenced(result.assign(surfaces).assign_attrs(crs=crs))

@@ -1,4 +1,4 @@
-"""The forecast between the stations, with its uncertainty."""
+"""Kriging of the stations' forecasts to any place, with the error of interpolation added."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.notes import Note
 from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from fdcore.numerics.sphere import points_of
 from fdcore.series.rolling import mean_of_observed
@@ -17,9 +18,9 @@ from fdcore.stored import Stored
 from fdcore.target import Target
 
 from .idw import idw
-from .kriging import error_variance, kriging, left_out
+from .kriging import error_variance, kriging, leave_one_out
 from .psplines import best_penalty, psplines
-from .sites import station_means, without_odd_sites
+from .sites import station_means, winsorised_means
 from .variogram import Variogram
 
 METHODS = ("kriging", "psplines", "idw")
@@ -28,10 +29,10 @@ _HISTORY = "365D"
 _MOST_TIMES = 3000
 # How rough a forecast is taken to be, as a share of the readings' roughness, and how many
 # stations that belief is worth against the forecast's own evidence.
-_USUAL_ROUGHNESS = 0.3
-_USUAL_ROUGHNESS_WORTH = 3.0
+_PRIOR_ROUGHNESS = 0.3
+_PRIOR_STATIONS = 3.0
 # A site's offset is not the same at every hour and season, so it errs by more than its mean does.
-_SITE_DOUBT = 1.5
+_SITE_VARIANCE_INFLATION = 1.5
 # The share of a station's forecast variance that is local, and so is in both errors.
 _COUNTED_TWICE = 0.2
 # A few sites, such as a park or a kerb, are far from all their neighbours. So the interpolation
@@ -41,20 +42,20 @@ _ERROR_SCORES = stdtrit(3, LEVELS) * NORMAL_SCORES[-2] / stdtrit(3, LEVELS[-2])
 
 @dataclass(frozen=True, eq=False)
 class Field(Stored, key="field"):
-    """Carries the stations' forecasts to any place, on the working scale.
+    """Carries the stations' forecasts to any place, on the transformed scale.
 
     A station's median is its long-run mean plus an anomaly. Means follow the site and anomalies
     the weather, so each has its own variogram. The spread at a place is that of the forecasts
     around it, joined to the errors of both interpolations.
     """
 
-    scale: Transform
+    transform: Transform
     method: str
     used: np.ndarray  # which stations have both a place and readings; the rest is about those
     means: np.ndarray
     spread: float  # of the anomalies
-    of_means: Variogram
-    of_anomalies: Variogram
+    mean_variogram: Variogram
+    anomaly_variogram: Variogram
     penalty: float  # of the P-splines
 
     @classmethod
@@ -64,34 +65,33 @@ class Field(Stored, key="field"):
             readings = readings.where(~readings["station"].isin(target.derived))
         if method not in METHODS:
             raise InputError(unknown("surface method", method, METHODS))
-        readings = readings.isel(time=_learning_rows(readings, target))
-        scale = Transform.fit(readings, target)
-        working = scale.transformed(readings)
-        used = np.isfinite(scale.lat + scale.lon) & np.isfinite(working).any(axis=0)
+        readings = readings.isel(time=_training_rows(readings, target))
+        transform = Transform.fit(readings, target)
+        transformed = transform.transformed(readings)
+        used = np.isfinite(transform.lat + transform.lon) & np.isfinite(transformed).any(axis=0)
         if not used.any():
-            raise TooLittleData(
-                f"no station has both a place and readings of {target.variable}; "
-                "give their lat and lon in [stations]"
-            )
-        points = points_of(scale.lat[used], scale.lon[used])
-        means = station_means(working[:, used])
-        anomalies = working[:, used] - means
-        of_anomalies = Variogram.of_series(points, anomalies)
-        guess = float(np.median(of_anomalies(np.median(of_anomalies.ranges)))) / 4
+            raise TooLittleData(Note("no_placed_station", name=target.variable))
+        points = points_of(transform.lat[used], transform.lon[used])
+        means = station_means(transformed[:, used])
+        anomalies = transformed[:, used] - means
+        anomaly_variogram = Variogram.of_series(points, anomalies)
+        guess = float(np.median(anomaly_variogram(np.median(anomaly_variogram.ranges)))) / 4
         penalty = 1.0
         if method == "psplines":
             shared = mean_of_observed(anomalies, axis=1, empty=0.0)[:, None]
             penalty = best_penalty(points, means + np.where(np.isnan(anomalies), shared, anomalies))
         spread = float(np.sqrt(mean_of_observed(anomalies.ravel() ** 2, axis=0)))
-        of_anomalies = of_anomalies.with_unseen_detail(points)
-        typical = without_odd_sites(points, means, of_anomalies)
-        of_means = Variogram.of_values(points, typical, guess).with_unseen_detail(points)
-        return cls(scale, method, used, means, spread, of_means, of_anomalies, penalty)
+        anomaly_variogram = anomaly_variogram.with_microscale(points)
+        winsorised = winsorised_means(points, means, anomaly_variogram)
+        mean_variogram = Variogram.of_values(points, winsorised, guess).with_microscale(points)
+        return cls(
+            transform, method, used, means, spread, mean_variogram, anomaly_variogram, penalty
+        )
 
     @property
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of the stations that the field rests on."""
-        return self.scale.lat[self.used], self.scale.lon[self.used]
+        return self.transform.lat[self.used], self.transform.lon[self.used]
 
     def at(self, quantiles: xr.DataArray, lat: Any, lon: Any, steps: int = 1) -> xr.DataArray:
         """Turn ``(..., station, quantile)`` into ``(..., place, quantile)``, in the same units.
@@ -108,23 +108,25 @@ class Field(Stored, key="field"):
             quantiles = quantiles.expand_dims(quantile=LEVELS)
         quantiles = quantiles.transpose(..., "station", "quantile")
         frame = quantiles.isel(station=0, quantile=0, drop=True)
-        times, target = self._times(frame), self.scale.target
+        times, target = self._times(frame), self.transform.target
         # For the sun, a period of many days is its middle day.
         span = min(steps * target.step, max(target.step, pd.Timedelta(days=1)))
         times = times - ((steps * target.step - span) / 2).to_timedelta64()
-        scale = replace(self.scale, target=replace(target, step=span))
+        transform = replace(self.transform, target=replace(target, step=span))
 
         values = quantiles.values.reshape(len(times), -1, len(LEVELS))[:, self.used]
-        working = scale.at(*self.places).forward(np.sort(values).swapaxes(1, 2), times)
+        transformed = transform.at(*self.places).forward(np.sort(values).swapaxes(1, 2), times)
         located = np.isfinite(lat + lon)
         places = points_of(np.where(located, lat, 0), np.where(located, lon, 0))
         surfaces = np.empty((len(times), len(LEVELS), len(places)))
-        patterns, which = np.unique(np.isfinite(working).all(axis=1), axis=0, return_inverse=True)
+        patterns, which = np.unique(
+            np.isfinite(transformed).all(axis=1), axis=0, return_inverse=True
+        )
         for number, present in enumerate(patterns):
             rows = which.ravel() == number
-            surfaces[rows] = self._between(working[rows][..., present], present, places)
+            surfaces[rows] = self._interpolate(transformed[rows][..., present], present, places)
 
-        surfaces = scale.at(lat, lon).inverse(surfaces, times)
+        surfaces = transform.at(lat, lon).inverse(surfaces, times)
         surfaces[~np.isfinite(values).all(axis=2).any(axis=1)] = np.nan
         surfaces[..., ~located] = np.nan
         return xr.DataArray(
@@ -155,7 +157,7 @@ class Field(Stored, key="field"):
         for number, present in enumerate(patterns):
             if present.any():
                 rows = which.ravel() == number
-                weights, _ = self._weights(stations[present], places, self.of_anomalies)
+                weights, _ = self._weights(stations[present], places, self.anomaly_variogram)
                 surfaces[rows] = known[rows][:, present] @ weights.T
         return xr.DataArray(
             surfaces.reshape(*frame.shape, len(places)),
@@ -179,31 +181,39 @@ class Field(Stored, key="field"):
     def _times(self, frame: xr.DataArray) -> np.ndarray:
         if "time" in frame.coords:
             return frame["time"].broadcast_like(frame).transpose(*frame.dims).values.reshape(-1, 1)
-        if self.scale.kind == "clear_sky":
+        if self.transform.kind == "clear_sky":
             raise InputError(
                 "sunshine is mapped by the sun's position, so it needs a time coordinate; for a "
                 "period's mean, give the period's end as time and its length as steps"
             )
         return np.full((frame.size, 1), np.datetime64("NaT", "ns"))
 
-    def _between(self, working: np.ndarray, present: np.ndarray, places: np.ndarray) -> np.ndarray:
+    def _interpolate(
+        self, transformed: np.ndarray, present: np.ndarray, places: np.ndarray
+    ) -> np.ndarray:
         """From ``(row, quantile, present station)`` to ``(row, quantile, place)``."""
         stations = points_of(*self.places)
         # A dozen means show how much sites differ, but the anomalies show better which are alike.
-        weights, anomaly_error = self._weights(stations, places, self.of_anomalies)
+        weights, anomaly_error = self._weights(stations, places, self.anomaly_variogram)
         means = weights @ self.means
-        mean_error = _SITE_DOUBT * self._weights(stations, places, self.of_means)[1]
+        mean_error = (
+            _SITE_VARIANCE_INFLATION * self._weights(stations, places, self.mean_variogram)[1]
+        )
         if not present.any():  # the sun is up at a place before it is at any station
             return means + NORMAL_SCORES[:, None] * np.sqrt(mean_error + self.spread**2)
 
-        medians = working[:, MEDIAN]
+        medians = transformed[:, MEDIAN]
         anomalies = medians - self.means[present]
         if not present.all():
-            weights, anomaly_error = self._weights(stations[present], places, self.of_anomalies)
+            weights, anomaly_error = self._weights(
+                stations[present], places, self.anomaly_variogram
+            )
         error = mean_error + np.outer(self._roughness(stations[present], anomalies), anomaly_error)
         shares = abs(weights)
-        offsets = (working - medians[:, None]).reshape(-1, present.sum()) @ shares.T
-        surfaces = np.square(offsets / shares.sum(axis=1)).reshape(len(working), len(LEVELS), -1)
+        offsets = (transformed - medians[:, None]).reshape(-1, present.sum()) @ shares.T
+        surfaces = np.square(offsets / shares.sum(axis=1)).reshape(
+            len(transformed), len(LEVELS), -1
+        )
         around = (surfaces[:, 0] + surfaces[:, -1]) / (2 * NORMAL_SCORES[-1] ** 2)
         error *= error / (error + _COUNTED_TWICE * around + 1e-300)
         surfaces += _ERROR_SCORES[:, None] ** 2 * error[:, None]
@@ -220,10 +230,10 @@ class Field(Stored, key="field"):
         """
         if len(stations) < 2:
             return np.ones(len(anomalies))
-        weights, variance = left_out(stations, self.of_anomalies)
-        surprise = (anomalies - anomalies @ weights.T) ** 2 / variance
-        usual = _USUAL_ROUGHNESS * _USUAL_ROUGHNESS_WORTH
-        return (surprise.sum(axis=1) + usual) / (len(stations) + _USUAL_ROUGHNESS_WORTH)
+        weights, variance = leave_one_out(stations, self.anomaly_variogram)
+        squared_scores = (anomalies - anomalies @ weights.T) ** 2 / variance
+        prior = _PRIOR_ROUGHNESS * _PRIOR_STATIONS
+        return (squared_scores.sum(axis=1) + prior) / (len(stations) + _PRIOR_STATIONS)
 
     def _weights(
         self, stations: np.ndarray, places: np.ndarray, variogram: Variogram
@@ -237,7 +247,7 @@ class Field(Stored, key="field"):
         return weights, error_variance(weights, stations, places, variogram)
 
 
-def _learning_rows(readings: xr.Dataset, target: Target) -> np.ndarray:
+def _training_rows(readings: xr.Dataset, target: Target) -> np.ndarray:
     """A sample of the last year's times, with every station's newest reading among them."""
     seen = readings[target.variable].notnull().transpose("time", "station").values
     reported = np.flatnonzero(seen.any(axis=1))

@@ -10,6 +10,7 @@ from fdcore.settings.grid import Grid
 
 from .cells import lay_out
 from .field import Field
+from .georeference import georeferenced
 
 _PUBLISHED = {"median": MEDIAN, "p05": 0, "p95": len(LEVELS) - 1}
 _VALUES_AT_ONCE = 100_000  # cells × times
@@ -22,7 +23,7 @@ def forecast_grid(field: Field, forecast: xr.Dataset, settings: Grid) -> xr.Data
     """
     times = forecast["time"].values
     cells = lay_out(*field.places, settings, len(times))
-    thresholds = field.scale.target.thresholds if "threshold_quantiles" in forecast else ()
+    thresholds = field.transform.target.thresholds if "threshold_quantiles" in forecast else ()
     shape = (len(times), *cells["known"].shape)
     layers = {name: np.full(shape, np.nan, dtype=np.float32) for name in _PUBLISHED}
     exceed = np.full((len(thresholds), *shape), np.nan, dtype=np.float32)
@@ -31,11 +32,11 @@ def forecast_grid(field: Field, forecast: xr.Dataset, settings: Grid) -> xr.Data
         for name, level in _PUBLISHED.items():
             layers[name][:, rows, columns] = quantiles[..., level]
         for chances, threshold in zip(exceed, thresholds, strict=True):
-            judged = quantiles
+            window_quantiles = quantiles
             if threshold.steps > 1:
                 means = forecast["threshold_quantiles"].sel(threshold=threshold.name)
-                judged = field.at(means, lat, lon, threshold.steps).values
-            chance = probability_of_crossing(judged, threshold.level, threshold.below)
+                window_quantiles = field.at(means, lat, lon, threshold.steps).values
+            chance = probability_of_crossing(window_quantiles, threshold.level, threshold.below)
             chances[:, rows, columns] = chance
     dims = ("time", "y", "x")
     return xr.Dataset(
@@ -53,8 +54,18 @@ def forecast_grid(field: Field, forecast: xr.Dataset, settings: Grid) -> xr.Data
 def readings_grid(field: Field, values: xr.DataArray, settings: Grid, steps: int = 1) -> xr.Dataset:
     """Plain ``(..., station)`` values as ``median``, ``p05`` and ``p95`` on ``(..., y, x)``.
 
-    They are in the variable's units: past hours, filled or with gaps, or means over ``steps``
-    steps. The band is the error of interpolation alone.
+    The band is the error of interpolation alone.
+
+    Parameters
+    ----------
+    field
+        Fitted on the same stations.
+    values
+        In the variable's units: past hours, filled or with gaps, or a period's means.
+    settings
+        The grid's resolution, projection and boundary.
+    steps
+        How many steps each value is the mean of.
     """
     frame = values.isel(station=0, drop=True)
     cells = lay_out(*field.places, settings, frame.size)
@@ -63,11 +74,8 @@ def readings_grid(field: Field, values: xr.DataArray, settings: Grid, steps: int
         quantiles = field.at(values, lat, lon, steps).values
         layers[..., rows, columns, :] = quantiles[..., list(_PUBLISHED.values())]
     dims = (*frame.dims, "y", "x")
-    return xr.Dataset(
-        {name: (dims, layers[..., n], values.attrs) for n, name in enumerate(_PUBLISHED)},
-        coords={**frame.coords, **cells.coords},
-        attrs=cells.attrs,
-    )
+    variables = {name: (dims, layers[..., n], values.attrs) for n, name in enumerate(_PUBLISHED)}
+    return georeferenced(xr.Dataset(variables, {**frame.coords, **cells.coords}, cells.attrs))
 
 
 def surface_grid(field: Field, values: xr.DataArray, settings: Grid) -> xr.DataArray:

@@ -33,7 +33,7 @@ def kriging(
     return weights, np.maximum(variance * unit, 0)
 
 
-def left_out(
+def leave_one_out(
     stations: np.ndarray, variogram: Variogram
 ) -> tuple[np.ndarray | csr_array, np.ndarray]:
     """The weights and error variance of kriging each of two or more stations from the others."""

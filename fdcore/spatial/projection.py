@@ -24,8 +24,8 @@ def fitting_crs(stations: np.ndarray) -> CRS:
 def require_a_true_map(sites: np.ndarray, stations: np.ndarray, crs: CRS) -> None:
     """Refuse a projection that cannot show the stations, or whose ``sites`` tear them apart."""
     lat, lon = centre_of(stations)
-    torn = not np.isfinite(sites).all() or np.ptp(sites, axis=0).max() > 5000 * width_of(stations)
-    if torn or not _is_made_for(crs, lat, lon):
+    split = not np.isfinite(sites).all() or np.ptp(sites, axis=0).max() > 5000 * width_of(stations)
+    if split or not _is_made_for(crs, lat, lon):
         raise InputError(
             f"[grid] crs {crs.name!r} is not made for stations around {lat:.1f}, {lon:.1f}; "
             "choose one for that part of the world, or leave crs out"

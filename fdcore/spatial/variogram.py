@@ -1,4 +1,4 @@
-"""How much two places differ, by their distance."""
+"""Nested exponential variograms, fitted to series or to one value per station."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,7 +13,7 @@ from fdcore.stored import Stored
 
 _RANGES = 5
 _LEAST_NUGGET = 0.02  # of the near semivariance; it lets two stations share a place
-_UNSEEN_SHARE = 0.4  # likewise; chosen on the training periods of the three air networks
+_MICROSCALE_SHARE = 0.4  # likewise; chosen on the training periods of the three air networks
 _LEAST_SHARED_TIMES = 10
 _MOST_STATIONS = 300
 _DISTANCE_CLASSES = 15
@@ -33,8 +33,8 @@ class Variogram(Stored, key="variogram"):
 
     def __call__(self, distances: np.ndarray) -> np.ndarray:
         total = np.full(np.shape(distances), self.nugget + self.sills.sum())
-        for sill, reach in zip(self.sills, self.ranges, strict=True):
-            total -= sill * np.exp(distances * (-1 / reach))
+        for sill, length in zip(self.sills, self.ranges, strict=True):
+            total -= sill * np.exp(distances * (-1 / length))
         return total
 
     def among(self, points: np.ndarray) -> np.ndarray:
@@ -44,14 +44,14 @@ class Variogram(Stored, key="variogram"):
         apart = squares[..., None] + squares[..., None, :] - 2 * centred @ centred.mT
         return self(np.sqrt(np.maximum(apart, 0))) * (1 - np.eye(points.shape[-2]))
 
-    def with_unseen_detail(self, points: np.ndarray) -> Self:
+    def with_microscale(self, points: np.ndarray) -> Self:
         """Add variation well inside the gaps between ``points``, which they cannot show.
 
         Unlike a nugget, it leaves a surface through the stations' own values.
         """
         spacing, finest = np.median(spacings(points)), _ranges(points)[0]
         sills = np.where(self.ranges == finest, 0, self.sills)
-        detail = (self.sills - sills).sum() + _UNSEEN_SHARE * self(spacing)
+        detail = (self.sills - sills).sum() + _MICROSCALE_SHARE * self(spacing)
         ranges = np.append(finest, self.ranges[sills > 0])
         return replace(self, sills=np.append(detail, sills[sills > 0]), ranges=ranges)
 
@@ -60,7 +60,7 @@ class Variogram(Stored, key="variogram"):
 
         Twins that disagree then give their mean at their place, not a value drawn from afar.
         """
-        kept = min(self.nugget, _LEAST_NUGGET / _UNSEEN_SHARE * self.sills[0])
+        kept = min(self.nugget, _LEAST_NUGGET / _MICROSCALE_SHARE * self.sills[0])
         sills = np.append(self.sills[0] + self.nugget - kept, self.sills[1:])
         return replace(self, nugget=float(kept), sills=sills)
 
@@ -79,26 +79,30 @@ class Variogram(Stored, key="variogram"):
         if not pairs.any():
             variance = (values**2).sum() / max(seen.sum(), 1)
             return cls._with_floor(points, 0.0, np.full(_RANGES, variance / 2 / _RANGES), ranges)
-        halved = np.maximum((squares + squares.T) / 2 - values.T @ values, 0)[pairs] / shared[pairs]
+        semivariances = (
+            np.maximum((squares + squares.T) / 2 - values.T @ values, 0)[pairs] / shared[pairs]
+        )
         distances = cdist(points[chosen], points[chosen])[pairs]
-        shapes = np.column_stack([np.ones(len(halved)), -np.expm1(-distances[:, None] / ranges)])
+        shapes = np.column_stack(
+            [np.ones(len(semivariances)), -np.expm1(-distances[:, None] / ranges)]
+        )
 
         position = np.log1p(distances / ranges[0])
         classes = (position / (position.max() + 1e-9) * _DISTANCE_CLASSES).astype(int)
         members = classes == np.unique(classes)[:, None]
         counts = members.sum(axis=1)
-        shapes, halved = members @ shapes / counts[:, None], members @ halved / counts
-        size = halved.mean() or 1.0
-        weight = np.sqrt(np.minimum(counts, 30)) / (halved / size + 0.1)
+        shapes, semivariances = members @ shapes / counts[:, None], members @ semivariances / counts
+        size = semivariances.mean() or 1.0
+        weight = np.sqrt(np.minimum(counts, 30)) / (semivariances / size + 0.1)
         # Without a pair at one place, a nugget cannot be told from the shortest range.
         even = np.append(0, np.full(_RANGES, 1 / max(shapes[:, 1:].sum(axis=1).mean(), 1.0)))
-        doubt = np.diag(np.append(0.1 if distances.min() < ranges[0] / 2 else 100, [0.5] * _RANGES))
+        prior = np.diag(np.append(0.1 if distances.min() < ranges[0] / 2 else 100, [0.5] * _RANGES))
         sills = (
             nnls(
-                np.vstack([shapes * weight[:, None], doubt]),
-                np.append(halved / size * weight, doubt @ even),
+                np.vstack([shapes * weight[:, None], prior]),
+                np.append(semivariances / size * weight, prior @ even),
             )[0]
-            * halved.mean()
+            * semivariances.mean()
         )
         return cls._with_floor(points, sills[0], sills[1:], ranges)
 
@@ -130,8 +134,8 @@ class Variogram(Stored, key="variogram"):
             volume = 2 * np.log(np.diag(root)).sum() + np.log(ones @ ones) + np.log(near)
             scores.append(-(volume + count * np.log(squares)) / 2)
             candidates.append(shares * squares / max(count - 2, 1))
-        belief = np.exp(np.array(scores) - max(scores))
-        sills = belief @ np.array(candidates) / belief.sum()
+        likelihood = np.exp(np.array(scores) - max(scores))
+        sills = likelihood @ np.array(candidates) / likelihood.sum()
         return cls._with_floor(points, sills[0], sills[1:], ranges)
 
     @classmethod

@@ -37,8 +37,15 @@ class Stored:
     def __init_subclass__(cls, key: str | None = None) -> None:
         _KEYS[cls] = key or f"{cls.__module__}.{cls.__qualname__}"
         _CLASSES[_KEYS[cls]] = cls
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]  # or dataclass prints every array
+
+    def __repr__(self) -> str:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        shown = (f"{field.name}={_abridged(getattr(self, field.name))}" for field in fields)
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def save(self, path: Path) -> None:
+        """Write to ``path``, an ``.npz`` file, replacing it in one step."""
         arrays: dict[str, Any] = {}
         tree = json.dumps({"format_version": FORMAT_VERSION, "state": _encode(self, arrays)})
         with replacing(Path(path)) as temporary, temporary.open("wb") as file:
@@ -46,6 +53,7 @@ class Stored:
 
     @classmethod
     def load(cls, path: Path) -> Self:
+        """Read what this or an earlier release saved at ``path``."""
         try:
             with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 tree = json.loads(arrays["tree"].tobytes())
@@ -66,6 +74,13 @@ def _class_of(key: str) -> type[Stored]:
     if key not in _CLASSES:
         raise ValueError(f"it holds a {key!r}, which is not installed or not imported")
     return _CLASSES[key]
+
+
+def _abridged(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size > 4:
+        return f"<array {value.shape}>"
+    many = isinstance(value, list | tuple | dict) and len(value) > 12
+    return f"<{type(value).__name__}>" if many or len(text := repr(value)) > 100 else text
 
 
 def _as_array(text: str) -> np.ndarray:
@@ -104,10 +119,10 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
 def _decode(node: Any, arrays: Any, version: int) -> Any:
     match node:
         case {"kind": key, "fields": fields}:
-            held = {name: _decode(item, arrays, version) for name, item in fields.items()}
+            cls = _class_of(format_1.KEYS.get(key, key) if version == 1 else key)
             if version == 1:
-                key, held = format_1.upgraded(key, held)
-            return _class_of(key)(**held)
+                fields = format_1.upgraded([_KEYS.get(base, "") for base in cls.__mro__], fields)
+            return cls(**{name: _decode(item, arrays, version) for name, item in fields.items()})
         case {"array": name}:
             return arrays[name]
         case {"duration": text}:

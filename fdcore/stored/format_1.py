@@ -17,15 +17,15 @@ KEYS = {
     "fdcore.curves.kernel.KernelRegression": "kernel_regression",
     "fdcore.forecaster.Forecaster": "forecaster",
     "fdcore.models.arh.Arh": "model:arh",
-    "fdcore.models.arh._Linear": "__linear",
+    "fdcore.models.arh._Linear": "arh_predictor",
     "fdcore.models.boosted.Boosted": "model:boosted",
     "fdcore.models.boosted_inputs.View": "feature_encoder",
     "fdcore.models.climatology.Climatology": "model:climatology",
     "fdcore.models.curve_model.Predictor": "curve_predictor",
     "fdcore.models.cycle_arima.CycleArima": "model:cycle_arima",
     "fdcore.models.kernel.Kernel": "model:kernel",
-    "fdcore.models.kernel._Adjusted": "__adjusted",
-    "fdcore.models.kernel._Plain": "__plain",
+    "fdcore.models.kernel._Adjusted": "kernel_corrected_arh",
+    "fdcore.models.kernel._Plain": "nadaraya_watson",
     "fdcore.models.persistence.Persistence": "model:persistence",
     "fdcore.models.published.PublishedArh": "model:arh_published",
     "fdcore.models.published.PublishedCycleArima": "model:cycle_arima_published",
@@ -56,12 +56,54 @@ KEYS = {
     "fdflows.state.Fit": "stored_fit",
 }
 
-# By key, the fields that have since been renamed, or dropped (None).
-FIELDS: dict[str, dict[str, str | None]] = {**format_1_d.FIELDS, **format_1_f.FIELDS}
+# By key, the fields that have since been renamed, or dropped (None). Subclasses inherit them.
+_STATION_MODEL: dict[str, str | None] = {"scale": "transform", "onset": "first_leads"}
+FIELDS: dict[str, dict[str, str | None]] = {
+    "calibration": {"usual": "climatology", "unit": "anomaly_scale", "spread": "error_model"},
+    "coverage_counts": {"checked": "n_verified", "missed": "n_outside"},
+    "error_model": {
+        "size_terms": "scale_terms",
+        "size_weights": "scale_coefficients",
+        "lean_terms": "skew_terms",
+        "shape_weights": "shape_coefficients",
+    },
+    "feature_encoder": {
+        "scale": "transform",
+        "profile": "climatology",
+        "unit": "anomaly_scale",
+        "covariate_levels": "covariate_quantiles",
+        "knows_the_year": "uses_season",
+    },
+    "field": {
+        "scale": "transform",
+        "of_means": "mean_variogram",
+        "of_anomalies": "anomaly_variogram",
+    },
+    "first_lead_correction": {"extra": "coefficients"},
+    "model:arh": _STATION_MODEL | {"profile": "climatology"},
+    "model:blend": {
+        "parts": "members",
+        "trust": "shrinkage",
+        "tally": "coverage_counts",
+        "held_out_mae": "calibration_mae",
+        "held_out_coverage": "calibration_coverage",
+    },
+    "model:boosted": {"view": "encoder", "lead_size": "lead_mae"},
+    "model:climatology": {"scale": "transform", "profile": "running"},
+    "model:cycle_arima": _STATION_MODEL,
+    "model:kernel": _STATION_MODEL | {"profile": "climatology"},
+    "model:sarh": {"scale": "transform", "profile": "climatology"},
+    "model:sarima": {"scale": "transform"},
+    "neighbours": {"likeness": "weights"},
+    **format_1_d.FIELDS,
+    **format_1_f.FIELDS,
+}
 
 
-def upgraded(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Today's key and fields of an object that was stored as ``kind``."""
-    key = KEYS.get(kind, kind)
-    renamed = FIELDS.get(key, {})
-    return key, {new: item for name, item in fields.items() if (new := renamed.get(name, name))}
+def upgraded(keys: list[str], fields: dict[str, Any]) -> dict[str, Any]:
+    """The stored ``fields``, as they are today, of a class with these keys in its ancestry."""
+    if {"forecaster", "model:blend"} & set(keys):  # whose notes were English text
+        texts = ({"code": "text", "text": text} for text in fields["notes"])
+        fields = fields | {"notes": [{"kind": "note", "fields": text} for text in texts]}
+    renamed = {old: new for key in keys for old, new in FIELDS.get(key, {}).items()}
+    return {new: item for name, item in fields.items() if (new := renamed.get(name, name))}

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.forecaster import Forecaster
+from fdcore.notes import Note
 from fdcore.series.arrays import values_of
-from fdcore.series.rolling import PastMeans
+from fdcore.series.rolling import COMPLETE, running_mean
 from fdcore.target import Target, Threshold
 
 log = logging.getLogger(__name__)
 
 _MOST_CELLS = 1_000_000  # forecast in one call, which bounds the memory
-_COMPLETE = 0.75  # the share of a window's readings that its mean needs, as air quality law has it
 
 
 def backtest(
@@ -26,7 +26,17 @@ def backtest(
 ) -> xr.Dataset:
     """Each model's forecasts from the UTC ``origins``, beside the readings that they were for.
 
-    Models are fitted on the readings up to the first origin, and again every ``refit``. Gives
+    Parameters
+    ----------
+    readings, target
+        As for ``Forecaster.fit``.
+    origins
+        Oldest first. The models are fitted on the readings up to the first.
+    refit
+        How often to fit them again; by default never.
+
+    Returns
+    -------
     ``quantiles(model, origin, lead, station, quantile)`` and ``observed``; and for each threshold
     the blend's chance of a crossing, ``exceed``, and whether there was one, ``crossed``.
     """
@@ -44,10 +54,7 @@ def backtest(
             notes += forecast.attrs["notes"]
             issued.append(forecast[["model_quantiles", "exceed"]])
     if target.known_ahead:
-        notes.append(
-            f"{', '.join(target.known_ahead)} was read past each origin, as known ahead: the "
-            "scores hold only if it would have been known that well"
-        )
+        notes.append(Note("backtest_known_ahead", names=target.known_ahead))
     # A model may be left out of one fit and not the next.
     used = {name for forecast in issued for name in forecast["model"].values}
     models = [
@@ -89,11 +96,6 @@ def _with_outcomes(result: xr.Dataset, readings: xr.Dataset, target: Target) -> 
 
 def crossings(values: np.ndarray, rows: np.ndarray, threshold: Threshold) -> np.ndarray:
     """1 where the threshold was crossed at ``rows``, 0 where not, and NaN where nobody knows."""
-    mean = values[rows]
-    if threshold.steps > 1:
-        seen = PastMeans(np.isfinite(values).astype(float)).mean(rows, rows, threshold.steps)
-        mean = np.where(
-            seen >= _COMPLETE, PastMeans(values).mean(rows, rows, threshold.steps), np.nan
-        )
+    mean = running_mean(values, threshold.steps, COMPLETE)[rows]
     crossed = mean < threshold.level if threshold.below else mean > threshold.level
     return np.where(np.isfinite(mean), crossed, np.nan)

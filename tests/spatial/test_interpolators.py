@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from fdcore.numerics.sphere import flattened, points_of, width_of
 from fdcore.spatial.idw import idw
-from fdcore.spatial.kriging import error_variance, kriging, left_out
+from fdcore.spatial.kriging import error_variance, kriging, leave_one_out
 from fdcore.spatial.psplines import best_penalty, psplines
 from fdcore.spatial.variogram import Variogram
 
@@ -38,7 +38,7 @@ def test_a_large_network_keeps_only_a_few_weights_for_each_place():
 @pytest.mark.parametrize("count", [10, 200])
 def test_leaving_all_out_at_once_equals_leaving_one_out(count):
     stations, values = scattered(count), np.random.default_rng(1).normal(size=count)
-    weights, variance = left_out(stations, VARIOGRAM)
+    weights, variance = leave_one_out(stations, VARIOGRAM)
     one, one_variance = kriging(stations[1:], stations[:1], VARIOGRAM)
     assert (weights @ values)[0] == pytest.approx((one @ values[1:])[0])
     assert variance[0] == pytest.approx(one_variance[0])

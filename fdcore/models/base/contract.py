@@ -29,18 +29,34 @@ class Model(Stored, ABC):
     # The most stations to fit as one job: few if each stands alone, None for the whole network.
     stations_per_job: ClassVar[int | None] = None
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.target.summary}>"
+
     @classmethod
     @abstractmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
-        """Learn from all of ``readings``, or raise ``TooLittleData``. Options are keywords."""
+        """Estimate the model, or raise ``TooLittleData``. A model's own options are keywords.
+
+        Parameters
+        ----------
+        readings
+            The training record, with the target's covariates. All of it is used.
+        target
+            What to forecast.
+        """
 
     @abstractmethod
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
         """The median forecast in the variable's units, ``(origin, lead, station)``.
 
-        ``origins`` are rising row numbers of ``readings``, whose time axis runs a horizon past the
-        last. Each origin may use rows up to its own, and later ones of ``known_ahead`` variables.
         A station that cannot be forecast gets NaN.
+
+        Parameters
+        ----------
+        readings
+            Their time axis runs a horizon past the last origin.
+        origins
+            Rising row numbers. Each may use rows up to its own, and later ones of ``known_ahead``.
         """
 
     @property
@@ -49,7 +65,15 @@ class Model(Stored, ABC):
         return self.target.steps(MEMORY)
 
     def forecast(self, readings: xr.Dataset, origins: Any) -> xr.DataArray:
-        """Forecast from one or many UTC times, each seeing only its past."""
+        """The median forecast, ``(origin, lead, station)``, each origin seeing only its past.
+
+        Parameters
+        ----------
+        readings
+            Of the stations that were fitted, in the same order.
+        origins
+            One UTC time or several, oldest first, on the readings' steps.
+        """
         window, rows = window_for(readings, origins, self.target, self.memory)
         return xr.DataArray(
             self.predict(window, rows),

@@ -1,4 +1,4 @@
-"""What the models that predict a curve from the last one have in common."""
+"""The base of the functional models, which predict a station's next curve from its last."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,10 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fdcore.curves.pairs import historical_matrix
 from fdcore.errors import TooLittleData
+from fdcore.notes import Note
 from fdcore.series.arima import Arima
 from fdcore.series.arima_lags import Factor
 from fdcore.series.calendar import Calendar
-from fdcore.series.climatology import Profile
+from fdcore.series.climatology import RunningClimatology
 from fdcore.series.per_station import fit_stations, newest_stretch, stretches
 from fdcore.series.transform import Transform
 from fdcore.stored import Stored
@@ -28,33 +29,33 @@ _FEWEST_POINTS = 6
 _OBSERVED_SHARE = 0.25  # of a successor; under a half, since nights count as gaps
 
 
-class Moments(NamedTuple):
-    """What one station shows at some origins."""
+class CurveInputs(NamedTuple):
+    """One station's predictors at some origins."""
 
     curves: np.ndarray  # (origin, point), ending at the origin
-    usual: np.ndarray  # what the curves depart from, at the origin
+    baseline: np.ndarray  # what the curves depart from, at the origin
     clock: np.ndarray  # the share of the local day that has passed
 
-    def at(self, chosen: np.ndarray) -> "Moments":
-        return Moments(self.curves[chosen], self.usual[chosen], self.clock[chosen])
+    def at(self, chosen: np.ndarray) -> "CurveInputs":
+        return CurveInputs(self.curves[chosen], self.baseline[chosen], self.clock[chosen])
 
 
 class Pairs(NamedTuple):
-    """One station's past moments, oldest first, with the curve that followed each."""
+    """One station's past inputs, oldest first, with the curve that followed each."""
 
-    moments: Moments
+    inputs: CurveInputs
     successors: np.ndarray
     rows: np.ndarray
 
     def at(self, chosen: np.ndarray) -> "Pairs":
-        return Pairs(self.moments.at(chosen), self.successors[chosen], self.rows[chosen])
+        return Pairs(self.inputs.at(chosen), self.successors[chosen], self.rows[chosen])
 
 
 class Predictor(Stored, key="curve_predictor"):
     """One station's rule from the last curve to the next."""
 
     @abstractmethod
-    def successors(self, moments: Moments) -> np.ndarray:
+    def successors(self, inputs: CurveInputs) -> np.ndarray:
         """``(origin, lead)``"""
 
 
@@ -66,7 +67,7 @@ class CurveModel(StationModel):
     bridges the gaps, each from the readings before it.
     """
 
-    profile: Profile | None
+    climatology: RunningClimatology | None
     stations: list[tuple[Arima, Predictor] | None]
 
     @classmethod
@@ -78,58 +79,64 @@ class CurveModel(StationModel):
         anomalies: bool,
         historical: bool,
     ) -> Self:
-        scale = Transform.fit(readings, target)
-        working, times = scale.transformed(readings), readings["time"].values
-        running = Profile.fit(working, times, target) if anomalies else None
-        usual = running.past(working, times) if running else np.zeros_like(working)
+        transform = Transform.fit(readings, target)
+        transformed, times = transform.transformed(readings), readings["time"].values
+        running = RunningClimatology.fit(transformed, times, target) if anomalies else None
+        baseline = running.past(transformed, times) if running else np.zeros_like(transformed)
         clock = _clock(times, target)
 
         def fit_station(station: int) -> tuple[Arima, Predictor]:
-            series = working[:, station] - usual[:, station]
+            series = transformed[:, station] - baseline[:, station]
             rows = _pair_rows(series, target)
-            bridge = Arima.fit(newest_stretch(series, 4000), _bridge_order(target, rows), "css")
+            gap_filler = Arima.fit(
+                newest_stretch(series, 4000), _gap_filler_order(target, rows), "css"
+            )
             points = _points(target)
-            windows = sliding_window_view(bridge.continued(series), points + target.horizon)
+            windows = sliding_window_view(gap_filler.continued(series), points + target.horizon)
             if historical:
                 rows = rows[historical_matrix(windows[rows - points + 1, points:])]
             else:
-                rows = spread_over(rows, max(_MOST_PAIR_VALUES // windows.shape[1], 4000), target)
+                rows = thin_evenly(rows, max(_MOST_PAIR_VALUES // windows.shape[1], 4000), target)
             cut = windows[rows - points + 1]
-            moments = Moments(cut[:, :points], usual[rows, station], clock[rows])
-            return bridge, learn(Pairs(moments, cut[:, points:], rows))
+            inputs = CurveInputs(cut[:, :points], baseline[rows, station], clock[rows])
+            return gap_filler, learn(Pairs(inputs, cut[:, points:], rows))
 
-        model = cls(target, scale, running, fit_stations(range(working.shape[1]), fit_station))
-        return model._with_onset(working, times) if anomalies else model
+        model = cls(
+            target, transform, running, fit_stations(range(transformed.shape[1]), fit_station)
+        )
+        return model._with_first_lead_correction(transformed, times) if anomalies else model
 
-    def _ahead(self, working: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        target, usual = self.target, np.zeros_like(working)
+    def _predict_transformed(
+        self, transformed: np.ndarray, times: np.ndarray, origins: np.ndarray
+    ) -> np.ndarray:
+        target, baseline = self.target, np.zeros_like(transformed)
         ahead = np.zeros((len(origins), target.horizon, len(self.stations)))
-        if self.profile is not None:
-            usual = self.profile.past(working, times)
-            ahead = self.profile.ahead(working, times, origins)
+        if self.climatology is not None:
+            baseline = self.climatology.past(transformed, times)
+            ahead = self.climatology.ahead(transformed, times, origins)
         clock, points = _clock(times[origins], target), _points(target)
-        groups = list(stretches(times, target.step, origins, self._settling))
+        groups = list(stretches(times, target.step, origins, self._spin_up))
         for station, fitted in enumerate(self.stations):
             if fitted is None:
                 ahead[..., station] = np.nan
                 continue
-            bridge, predictor = fitted
-            series = working[:, station] - usual[:, station]
+            gap_filler, predictor = fitted
+            series = transformed[:, station] - baseline[:, station]
             curves = np.empty((len(origins), points))
             for group, rows, within in groups:
                 places = np.maximum(within[:, None] + np.arange(1 - points, 1), 0)
-                curves[group] = bridge.continued(series[rows])[places]
+                curves[group] = gap_filler.continued(series[rows])[places]
             ahead[..., station] += predictor.successors(
-                Moments(curves, usual[origins, station], clock)
+                CurveInputs(curves, baseline[origins, station], clock)
             )
         return ahead
 
     @property
-    def _settling(self) -> int:
+    def _spin_up(self) -> int:
         return max(self.target.steps("7D"), _points(self.target))
 
 
-def spread_over(rows: np.ndarray, most: int, target: Target) -> np.ndarray:
+def thin_evenly(rows: np.ndarray, most: int, target: Target) -> np.ndarray:
     """At most ``most`` of the rows, evenly, with a jitter so that no time of day is favoured."""
     if len(rows) <= most:
         return rows
@@ -146,10 +153,10 @@ def _clock(times: np.ndarray, target: Target) -> np.ndarray:
     return calendar.slot / calendar.slots * ("day" in target.cycles)
 
 
-def _bridge_order(target: Target, rows: np.ndarray) -> list[Factor]:
+def _gap_filler_order(target: Target, rows: np.ndarray) -> list[Factor]:
     day = target.steps("1D")
-    echo = day > 3 and "day" in target.cycles and len(rows) > 4 * day
-    return [Factor(ar=1, ma=1), Factor(day, ar=int(echo))]
+    seasonal = day > 3 and "day" in target.cycles and len(rows) > 4 * day
+    return [Factor(ar=1, ma=1), Factor(day, ar=int(seasonal))]
 
 
 def _pair_rows(series: np.ndarray, target: Target) -> np.ndarray:
@@ -164,8 +171,6 @@ def _pair_rows(series: np.ndarray, target: Target) -> np.ndarray:
     rows = rows[(before >= _OBSERVED_SHARE * points) & (after >= _OBSERVED_SHARE * horizon)]
     if len(rows) < max(_FEWEST_PAIRS, horizon):
         needed = points + horizon + max(_FEWEST_PAIRS, horizon) - 1
-        raise TooLittleData(
-            f"pairs of curves for a horizon of {horizon} steps need {needed} steps of readings "
-            f"({needed * target.step}) at a station"
-        )
+        span = needed * target.step
+        raise TooLittleData(Note("too_few_pairs", horizon=horizon, needed=needed, span=span))
     return rows

@@ -1,4 +1,4 @@
-"""What the models of each station's departures from a running profile have in common."""
+"""The base of the models that forecast each station's anomalies on its own."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
@@ -8,42 +8,46 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from fdcore.series import climatology as profile
+from fdcore.series import climatology
 from fdcore.series.transform import Transform
 
 from .contract import Model, valid_times
-from .first_leads import Onset
+from .first_leads import FirstLeadCorrection
 
 
 @dataclass(frozen=True, eq=False)
 class StationModel(Model):
-    """Forecasts on the working scale, and adjusts its first leads by an ``onset`` if it has one."""
+    """Forecasts on the transformed scale, with a correction of the ``first_leads`` if fitted."""
 
-    scale: Transform
-    onset: Onset | None = field(default=None, kw_only=True)
+    transform: Transform
+    first_leads: FirstLeadCorrection | None = field(default=None, kw_only=True)
 
     stations_per_job = 16
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        working = self.scale.transformed(readings)
-        ahead = self._ahead(working, readings["time"].values, origins)
-        if self.onset is not None:
-            ahead = self.onset.apply(ahead, working, origins)
-        return self.scale.inverse(ahead, valid_times(readings, origins, self.target))
+        transformed = self.transform.transformed(readings)
+        ahead = self._predict_transformed(transformed, readings["time"].values, origins)
+        if self.first_leads is not None:
+            ahead = self.first_leads.apply(ahead, transformed, origins)
+        return self.transform.inverse(ahead, valid_times(readings, origins, self.target))
 
     @property
     def memory(self) -> int:
-        return self.target.steps(profile.MEMORY) + self.target.steps("1D") + 2 * self._settling
+        return self.target.steps(climatology.MEMORY) + self.target.steps("1D") + 2 * self._spin_up
 
-    def _with_onset(self, working: np.ndarray, times: np.ndarray) -> Self:
-        forecast = partial(self._ahead, working, times)
-        return replace(self, onset=Onset.fit(forecast, working, times, self.scale))
+    def _with_first_lead_correction(self, transformed: np.ndarray, times: np.ndarray) -> Self:
+        forecast = partial(self._predict_transformed, transformed, times)
+        return replace(
+            self, first_leads=FirstLeadCorrection.fit(forecast, transformed, times, self.transform)
+        )
 
     @abstractmethod
-    def _ahead(self, working: np.ndarray, times: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """The forecasts on the working scale, ``(origin, lead, station)``."""
+    def _predict_transformed(
+        self, transformed: np.ndarray, times: np.ndarray, origins: np.ndarray
+    ) -> np.ndarray:
+        """The forecasts on the transformed scale, ``(origin, lead, station)``."""
 
     @property
     @abstractmethod
-    def _settling(self) -> int:
+    def _spin_up(self) -> int:
         """The steps that the model's filters need to forget where they started."""

@@ -1,4 +1,4 @@
-"""What the boosted model sees of a station, its network, the calendar and the covariates."""
+"""The boosted model's features: lags, neighbours, seasonal lags, calendar and covariates."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from fdcore.series import sarh
 from fdcore.series.arrays import places_of, values_of
 from fdcore.series.calendar import Calendar
-from fdcore.series.climatology import Profile
+from fdcore.series.climatology import RunningClimatology
 from fdcore.series.rolling import PastMeans, last_observed, mean_of_observed
 from fdcore.series.sarh_kalman import StateSpace
 from fdcore.series.transform import Transform
@@ -19,93 +19,110 @@ from fdcore.target import Target
 
 from .neighbours import Neighbours, carried_forward
 
-_CLIP = 8.0  # typical departures; keeps a faulty reading from throwing the linear part
+_CLIP = 8.0  # typical anomalies; keeps a faulty reading from throwing the linear part
 _FULL_LIGHT = 500.0  # W/m² of clear sky, at which a reading of the clouds counts in full
 _MOST_FACTORS = 6
 _FIELD_STEPS = 9000
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Arrays that broadcast to ``(origin, lead, station)``, in units of ``View.unit``."""
+class Features:
+    """Arrays that broadcast to ``(origin, lead, station)``, in units of ``anomaly_scale``."""
 
-    usual: np.ndarray  # on the working scale; forecasts are departures from it
-    outcome: np.ndarray  # the departures that came, for fitting
-    newest: np.ndarray  # the departure at the origin
-    level: np.ndarray  # of the usual, against the station's mean
+    baseline: np.ndarray  # on the transformed scale; forecasts are anomalies from it
+    outcome: np.ndarray  # the anomalies that came, for fitting
+    newest: np.ndarray  # the anomaly at the origin
+    level: np.ndarray  # of the baseline, against the station's mean
     linear: list[np.ndarray]  # without gaps
     other: list[np.ndarray]  # for the trees alone; may have gaps
 
 
 @dataclass(frozen=True, eq=False)
-class View(Stored, key="feature_encoder"):
-    """The scalings learned once, through which readings become inputs."""
+class FeatureEncoder(Stored, key="feature_encoder"):
+    """The scalings learned once, through which readings become features."""
 
     target: Target
-    scale: Transform
-    profile: Profile
-    unit: np.ndarray  # each station's mean absolute departure from its profile
+    transform: Transform
+    climatology: RunningClimatology
+    anomaly_scale: np.ndarray  # each station's mean absolute anomaly from its climatology
     neighbours: Neighbours
     field: StateSpace
-    covariate_levels: dict[str, np.ndarray]  # quantiles, to put any covariate on one scale
-    knows_the_year: bool
+    covariate_quantiles: dict[str, np.ndarray]  # quantiles, to put any covariate on one scale
+    uses_season: bool
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
-        scale, times = Transform.fit(readings, target), readings["time"].values
-        working = scale.transformed(readings)
-        profile = Profile.fit(working, times, target)
-        anomaly = working - profile.past(working, times)
-        unit = mean_of_observed(np.abs(anomaly), axis=0, empty=0.0)
-        unit = np.maximum(unit, max(1e-3 * unit.mean(), 1e-9))
-        clipped = np.clip(anomaly / unit, -_CLIP, _CLIP)
+        transform, times = Transform.fit(readings, target), readings["time"].values
+        transformed = transform.transformed(readings)
+        climatology = RunningClimatology.fit(transformed, times, target)
+        anomaly = transformed - climatology.past(transformed, times)
+        anomaly_scale = mean_of_observed(np.abs(anomaly), axis=0, empty=0.0)
+        anomaly_scale = np.maximum(anomaly_scale, max(1e-3 * anomaly_scale.mean(), 1e-9))
+        clipped = np.clip(anomaly / anomaly_scale, -_CLIP, _CLIP)
         recent = clipped[np.flatnonzero(np.isfinite(clipped).any(axis=1))[-_FIELD_STEPS:][0] :]
-        state = sarh.stabilised(sarh.by_moments(recent, min(_MOST_FACTORS, len(unit))))
+        state = sarh.stabilised(sarh.by_moments(recent, min(_MOST_FACTORS, len(anomaly_scale))))
         levels = {}
         for name in (*target.covariates, *target.known_ahead):
             values = values_of(readings, name)
             if np.isfinite(values).any():
                 levels[name] = np.nanquantile(values, np.linspace(0.002, 0.998, 33))
         neighbours = Neighbours.fit(clipped, *places_of(readings))
-        knows_the_year = "year" in target.cycles and len(times) > target.steps("540D")
-        return cls(target, scale, profile, unit, neighbours, state, levels, knows_the_year)
+        uses_season = "year" in target.cycles and len(times) > target.steps("540D")
+        return cls(
+            target, transform, climatology, anomaly_scale, neighbours, state, levels, uses_season
+        )
 
-    def inputs(self, readings: xr.Dataset, origins: np.ndarray) -> Inputs:
-        seen = _Seen(self, readings, origins)
-        seen.add_recent_past()
-        seen.add_like_times()
-        seen.add_field()
-        seen.add_calendar()
-        for name, levels in self.covariate_levels.items():
-            ranked = _ranked(values_of(readings, name), levels)
-            seen.add_covariate(ranked, ahead=name in self.target.known_ahead)
-        outcome = (seen.working[seen.valid] - seen.usual) / self.unit
-        linear = seen.linear
+    def features(self, readings: xr.Dataset, origins: np.ndarray) -> Features:
+        builder = _FeatureBuilder(self, readings, origins)
+        builder.add_recent_past()
+        builder.add_seasonal_lags()
+        builder.add_field()
+        builder.add_calendar()
+        for name, levels in self.covariate_quantiles.items():
+            scores = _normal_scores(values_of(readings, name), levels)
+            builder.add_covariate(scores, ahead=name in self.target.known_ahead)
+        outcome = (builder.transformed[builder.valid] - builder.baseline) / self.anomaly_scale
+        linear = builder.linear
         for number, column in enumerate(linear):  # one by one, or all would be held twice
             linear[number] = np.nan_to_num(column)
-        return Inputs(seen.usual, outcome, seen.lag(seen.own), seen.level, linear, seen.other)
+        return Features(
+            builder.baseline,
+            outcome,
+            builder.lag(builder.filled),
+            builder.level,
+            linear,
+            builder.other,
+        )
 
 
-class _Seen:
-    """Gathers the inputs of some origins. Series are departures, ``(time, station)``."""
+class _FeatureBuilder:
+    """Gathers the features of some origins. Series are anomalies, ``(time, station)``."""
 
-    def __init__(self, view: View, readings: xr.Dataset, origins: np.ndarray) -> None:
-        target, times = view.target, readings["time"].values
-        self.view, self.calendar = view, Calendar.of(times, target)
+    def __init__(self, encoder: FeatureEncoder, readings: xr.Dataset, origins: np.ndarray) -> None:
+        target, times = encoder.target, readings["time"].values
+        self.encoder, self.calendar = encoder, Calendar.of(times, target)
         self.now, self.valid = origins[:, None], origins[:, None] + target.leads
         self.day = self.calendar.slots
-        self.spell = max(self.day, 8)  # a day, or several where the steps are long
-        self.fading = 0.5 ** (1 / self.spell)
-        self.working = view.scale.transformed(readings)
-        profile = view.profile.past(self.working, times)
-        self.usual = view.profile.ahead(self.working, times, origins)
-        self.level = (self.usual - view.profile.yearly[0]) / view.unit
-        self.level_now = (profile[self.now] - view.profile.yearly[0]) / view.unit
-        self.observed = np.clip((self.working - profile) / view.unit, -_CLIP, _CLIP)
+        self.day_window = max(self.day, 8)  # a day, or several where the steps are long
+        self.decay = 0.5 ** (1 / self.day_window)
+        self.transformed = encoder.transform.transformed(readings)
+        climatology = encoder.climatology.past(self.transformed, times)
+        self.baseline = encoder.climatology.ahead(self.transformed, times, origins)
+        self.level = (self.baseline - encoder.climatology.yearly[0]) / encoder.anomaly_scale
+        self.level_now = (
+            climatology[self.now] - encoder.climatology.yearly[0]
+        ) / encoder.anomaly_scale
+        self.anomaly = np.clip(
+            (self.transformed - climatology) / encoder.anomaly_scale, -_CLIP, _CLIP
+        )
         # A missing reading is its neighbours' plus the station's last offset from them.
-        self.around = carried_forward(view.neighbours.around(self.observed), self.fading)
-        self.own = self.around + carried_forward(self.observed - self.around, self.fading**4)
-        self.light = view.scale.sky(times) / _FULL_LIGHT if view.scale.kind == "clear_sky" else None
+        self.regional = carried_forward(encoder.neighbours.mean(self.anomaly), self.decay)
+        self.filled = self.regional + carried_forward(self.anomaly - self.regional, self.decay**4)
+        self.clear_sky = (
+            encoder.transform.sky(times) / _FULL_LIGHT
+            if encoder.transform.kind == "clear_sky"
+            else None
+        )
         self.linear: list[np.ndarray] = []
         self.other: list[np.ndarray] = []
 
@@ -115,88 +132,101 @@ class _Seen:
     def mean(self, series: np.ndarray, *windows: int) -> list[np.ndarray]:
         """Trailing means. Low sun says little of the clouds, so it counts for little."""
         now = self.now
-        if self.light is None:
+        if self.clear_sky is None:
             means = PastMeans(series)
             return [means.mean(now, now, window) for window in windows]
-        lit, light = PastMeans(series * self.light), PastMeans(self.light)
-        return [lit.mean(now, now, w) / (light.mean(now, now, w) + 0.02) for w in windows]
+        lit, clear_sky = PastMeans(series * self.clear_sky), PastMeans(self.clear_sky)
+        return [lit.mean(now, now, w) / (clear_sky.mean(now, now, w) + 0.02) for w in windows]
 
     def add_recent_past(self) -> None:
-        lag, own, around, spell = self.lag, self.own, self.around, self.spell
-        neighbours = self.view.neighbours
-        closest = neighbours.closest(own)
-        closest = np.where(np.isfinite(closest), closest, own)
-        for series in (own, around):
-            means = self.mean(series, 4, spell // 2 + 1, spell, 3 * spell, 7 * spell)
+        lag, filled, regional, day_window = (
+            self.lag,
+            self.filled,
+            self.regional,
+            self.day_window,
+        )
+        neighbours = self.encoder.neighbours
+        closest = neighbours.closest(filled)
+        closest = np.where(np.isfinite(closest), closest, filled)
+        for series in (filled, regional):
+            means = self.mean(
+                series, 4, day_window // 2 + 1, day_window, 3 * day_window, 7 * day_window
+            )
             self.linear += [lag(series), lag(series, 1), lag(series, 2), *means]
             self.other += [lag(series) - lag(series, 1), lag(series) - means[1]]
-            if self.light is not None:
-                self.linear.append(lag(series) * np.minimum(lag(self.light), 1))
-        slope, before = (neighbours.gradient(lag(own, k)[:, 0])[:, :, None] for k in (0, 2))
+            if self.clear_sky is not None:
+                self.linear.append(lag(series) * np.minimum(lag(self.clear_sky), 1))
+        slope, before = (neighbours.gradient(lag(filled, k)[:, 0])[:, :, None] for k in (0, 2))
         self.linear += [lag(closest), lag(closest, 1), *slope, *(slope - before)]
-        jumps = PastMeans(np.abs(np.diff(self.observed, axis=0, prepend=np.nan)))
+        increments = PastMeans(np.abs(np.diff(self.anomaly, axis=0, prepend=np.nan)))
         self.other += [
-            lag(own) + self.level_now,
-            lag(around) - lag(around, 3),
-            lag(own) - lag(around),
-            lag(own) - lag(closest),
-            jumps.mean(self.now, self.now, 4),
-            jumps.mean(self.now, self.now, spell),
-            np.minimum(last_observed(self.working)[1][self.now], 7 * spell),
+            lag(filled) + self.level_now,
+            lag(regional) - lag(regional, 3),
+            lag(filled) - lag(regional),
+            lag(filled) - lag(closest),
+            increments.mean(self.now, self.now, 4),
+            increments.mean(self.now, self.now, day_window),
+            np.minimum(last_observed(self.transformed)[1][self.now], 7 * day_window),
         ]
 
-    def add_like_times(self) -> None:
+    def add_seasonal_lags(self) -> None:
         """The same time of day on the last days, and of the week on the last weeks."""
         now, valid, day, calendar = self.now, self.valid, self.day, self.calendar
         if day > 1:
-            by_slot = PastMeans(self.observed, calendar.slot)
+            by_slot = PastMeans(self.anomaly, calendar.slot)
             self.linear += [by_slot.mean(now, valid, days * day, 0.1) for days in (1, 3, 7, 21)]
             self.linear.append(by_slot.mean(now - 1, now, 7 * day, 0.1))
-            around = PastMeans(self.around, calendar.slot)
-            self.linear.append(around.mean(now, valid, day, 0.1))
-        if "week" in self.view.target.cycles:
-            by_week = PastMeans(self.observed, calendar.week_slot)
-            by_kind = PastMeans(self.observed, calendar.kind_slot)
+            regional = PastMeans(self.regional, calendar.slot)
+            self.linear.append(regional.mean(now, valid, day, 0.1))
+        if "week" in self.encoder.target.cycles:
+            by_week = PastMeans(self.anomaly, calendar.week_slot)
+            by_kind = PastMeans(self.anomaly, calendar.kind_slot)
             self.linear += [by_week.mean(now, valid, weeks * 7 * day, 0.1) for weeks in (1, 3)]
             self.linear.append(by_kind.mean(now, valid, 7 * day, 0.1))
-        for usual in (self.level, self.level - self.level_now):
-            flat = usual.reshape(-1, usual.shape[-1])
-            self.linear += [usual, self.view.neighbours.around(flat).reshape(usual.shape)]
+        for baseline in (self.level, self.level - self.level_now):
+            flat = baseline.reshape(-1, baseline.shape[-1])
+            self.linear += [
+                baseline,
+                self.encoder.neighbours.mean(flat).reshape(baseline.shape),
+            ]
 
     def add_field(self) -> None:
         """The SARH(1) field at the stations: filtered at the origin, and carried to each lead."""
-        model = self.view.field
-        states = [model.filter(self.observed)[self.now[:, 0]]]
-        for _ in self.view.target.leads:
+        model = self.encoder.field
+        states = [model.filter(self.anomaly)[self.now[:, 0]]]
+        for _ in self.encoder.target.leads:
             states.append(states[-1] @ model.transition.T)
         field = np.stack(states, axis=1) @ model.loadings.T
         self.linear += [field[:, :1], field[:, 1:]]
 
     def add_calendar(self) -> None:
-        now, valid, calendar, target = self.now, self.valid, self.calendar, self.view.target
-        self.other += [target.leads[None, :, None], np.arange(len(self.view.unit))[None, None]]
+        now, valid, calendar, target = self.now, self.valid, self.calendar, self.encoder.target
+        self.other += [
+            target.leads[None, :, None],
+            np.arange(len(self.encoder.anomaly_scale))[None, None],
+        ]
         if "day" in target.cycles:
             # How much of an episode lasts depends on the hour: the night's air is mixed by noon.
             angle = 2 * np.pi * calendar.slot[valid][..., None] / self.day
-            today = self.mean(self.own, self.spell)[0]
+            today = self.mean(self.filled, self.day_window)[0]
             for wave in (np.cos(angle), np.sin(angle)):
-                self.linear += [wave, wave * self.lag(self.own), wave * today]
+                self.linear += [wave, wave * self.lag(self.filled), wave * today]
             self.other += [calendar.slot[valid][..., None], calendar.slot[now][..., None]]
         if "week" in target.cycles:
             self.other += [calendar.day[valid][..., None], calendar.holiday[valid][..., None]]
-        if self.view.knows_the_year:
+        if self.encoder.uses_season:
             # Coarse, and alike in spring and autumn, or the trees would learn dates by heart.
             winter = np.cos(2 * np.pi * (calendar.year_fraction[now][..., None] - 0.04))
             self.other.append(np.round(4 * winter))
-        if self.light is not None:
-            self.other.append(self.light[valid])
+        if self.clear_sky is not None:
+            self.other.append(self.clear_sky[valid])
 
     def add_covariate(self, values: np.ndarray, ahead: bool) -> None:
-        lag, now, valid, day, spell = self.lag, self.now, self.valid, self.day, self.spell
-        values = np.where(np.isfinite(values), values, self.view.neighbours.around(values))
-        values = carried_forward(values, self.fading)
+        lag, now, valid, day, day_window = self.lag, self.now, self.valid, self.day, self.day_window
+        values = np.where(np.isfinite(values), values, self.encoder.neighbours.mean(values))
+        values = carried_forward(values, self.decay)
         means, by_slot = PastMeans(values), PastMeans(values, self.calendar.slot)
-        today, normal = means.mean(now, now, spell), means.mean(now, now, 14 * spell)
+        today, normal = means.mean(now, now, day_window), means.mean(now, now, 14 * day_window)
         self.linear += [
             lag(values) - by_slot.mean(now, now, 14 * day),
             *(lag(values) - lag(values, steps) for steps in (1, 4, day)),
@@ -207,14 +237,14 @@ class _Seen:
             self.linear += [
                 values[valid] - by_slot.mean(now, valid, 14 * day, 1e-6),
                 means.mean(valid, valid, 4) - today,
-                means.mean(valid, valid, spell) - today,
-                means.mean(valid, valid, 3 * spell) - normal,
+                means.mean(valid, valid, day_window) - today,
+                means.mean(valid, valid, 3 * day_window) - normal,
             ]
             self.other.append(values[valid])
 
 
-def _ranked(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Each value's place among the training quantiles, from −2 to 2; ties share theirs."""
+def _normal_scores(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Each value's normal score among the training quantiles, from −2 to 2; ties share theirs."""
     distinct, group = np.unique(levels, return_inverse=True)
     places = np.bincount(group, ndtri(np.linspace(0.02, 0.98, len(levels)))) / np.bincount(group)
     return np.where(np.isfinite(values), np.interp(values, distinct, places), np.nan)

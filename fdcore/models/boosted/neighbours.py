@@ -1,4 +1,4 @@
-"""What the rest of the network says about each station, from the past alone."""
+"""Each station's most correlated neighbours: their mean and their spatial gradient."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -17,7 +17,7 @@ class Neighbours(Stored, key="neighbours"):
     """For each station, the stations that move most like it, itself first."""
 
     index: np.ndarray  # (station, neighbour)
-    likeness: np.ndarray  # weights, from their correlation
+    weights: np.ndarray  # weights, from their correlation
     slopes: np.ndarray  # (direction, station, neighbour): weights that give a gradient
 
     @classmethod
@@ -28,18 +28,18 @@ class Neighbours(Stored, key="neighbours"):
         correlation = sample.T @ sample
         np.fill_diagonal(correlation, 2)
         index = np.argsort(-correlation, axis=1, kind="stable")[:, :_MOST]
-        likeness = np.clip(np.take_along_axis(correlation, index, axis=1), 0.05, 1).astype(float)
-        likeness[:, 0] = likeness[:, 1:2].max(axis=1, initial=0.05)
-        return cls(index, likeness, _plane_weights(index, lat, lon))
+        weights = np.clip(np.take_along_axis(correlation, index, axis=1), 0.05, 1).astype(float)
+        weights[:, 0] = weights[:, 1:2].max(axis=1, initial=0.05)
+        return cls(index, weights, _plane_weights(index, lat, lon))
 
-    def around(self, anomaly: np.ndarray) -> np.ndarray:
+    def mean(self, anomaly: np.ndarray) -> np.ndarray:
         """The weighted mean of the station and its neighbours; NaN where none reported."""
-        return _weighted_mean(anomaly, self.index, self.likeness)
+        return _weighted_mean(anomaly, self.index, self.weights)
 
     def closest(self, anomaly: np.ndarray) -> np.ndarray:
         """The mean of the few most alike, without the station itself."""
         few = slice(1, _CLOSEST + 1)
-        return _weighted_mean(anomaly, self.index[:, few].copy(), self.likeness[:, few].copy())
+        return _weighted_mean(anomaly, self.index[:, few].copy(), self.weights[:, few].copy())
 
     def gradient(self, complete: np.ndarray) -> np.ndarray:
         """Slopes to the east and north, ``(2, time, station)``: which way an episode comes from."""
@@ -47,14 +47,14 @@ class Neighbours(Stored, key="neighbours"):
 
 
 @compiled
-def carried_forward(values: np.ndarray, keep: float) -> np.ndarray:
-    """Each gap takes the newest value, times ``keep`` for every step of its age; 0 before any."""
+def carried_forward(values: np.ndarray, decay: float) -> np.ndarray:
+    """Each gap takes the newest value, times ``decay`` for every step of its age; 0 before any."""
     filled = np.empty_like(values)
     newest = np.zeros(values.shape[1])
     for row in range(len(values)):
         for station in range(values.shape[1]):
             value = values[row, station]
-            newest[station] = value if np.isfinite(value) else newest[station] * keep
+            newest[station] = value if np.isfinite(value) else newest[station] * decay
         filled[row] = newest
     return filled
 

@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from fdcore.blend.copula import window_quantiles
+from fdcore.blend.copula import join, window_quantiles
 from fdcore.forecaster import NEIGHBOURS, OWN, Forecaster
-from fdcore.numerics.quantiles import LEVELS
+from fdcore.numerics.quantiles import sample_quantiles
 from fdcore.series.arrays import places_of, values_of
+from fdcore.series.rolling import running_mean
 
 from .choice import HOUR, Term
 
@@ -24,7 +25,7 @@ def nowcast(values: np.ndarray, hours: int = 12, per_hour: int = 1) -> np.ndarra
     >>> nowcast(np.array([10.0, 20.0, 40.0]), hours=3).round(2).tolist()
     [30.0]
     """
-    hourly = _running_mean(values, per_hour)
+    hourly = values if per_hour == 1 else running_mean(values, per_hour)[per_hour - 1 :]
     count = len(hourly) - (hours - 1) * per_hour
     oldest_first = [slice(hour * per_hour, hour * per_hour + count) for hour in range(hours)]
     low, high = hourly[oldest_first[0]].copy(), hourly[oldest_first[0]].copy()
@@ -41,15 +42,6 @@ def nowcast(values: np.ndarray, hours: int = 12, per_hour: int = 1) -> np.ndarra
                 running *= weight
                 running += added[hour]
         return total / weights
-
-
-def _running_mean(values: np.ndarray, steps: int) -> np.ndarray:
-    if steps == 1:
-        return values
-    padded = np.concatenate([np.zeros_like(values[:1]), values])
-    total, count = np.nancumsum(padded, axis=0, dtype=float), np.isfinite(padded).cumsum(axis=0)
-    with np.errstate(invalid="ignore"):
-        return (total[steps:] - total[:-steps]) / (count[steps:] - count[:-steps])
 
 
 def average_quantiles(
@@ -69,11 +61,12 @@ def average_quantiles(
     at_once = max(_STEPS_AT_ONCE // len(result), 1)
     for first in range(0, past.shape[1], at_once):
         some = slice(first, first + at_once)
-        paths = forecaster.paths(issued[["quantiles"]].isel(station=some)).values
+        paths = forecaster.paths(issued[["quantiles"]].isel(station=some)).values.transpose(1, 2, 0)
         if term.points.average == "mean":
             result[:, some] = window_quantiles(past[:, some], paths, term.steps)
         else:
-            result[:, some] = _nowcast_quantiles(past[:, some], paths, term.points.over // HOUR)
+            joined, hours = join(past[:, some], paths).astype(np.float32), term.points.over // HOUR
+            result[:, some] = sample_quantiles(nowcast(joined, hours, term.steps // hours))
     nearby = forecaster.basis == NEIGHBOURS
     if forecaster.field is not None and nearby.any():
         # These have no past hours of their own, and their neighbours' averages do.
@@ -81,10 +74,3 @@ def average_quantiles(
         lat, lon = (degrees[nearby] for degrees in places_of(readings))
         result[:, nearby] = forecaster.field.at(own, lat, lon, term.steps).values
     return quantiles.copy(data=result)
-
-
-def _nowcast_quantiles(past: np.ndarray, paths: np.ndarray, hours: int) -> np.ndarray:
-    behind = np.broadcast_to(past[..., None], (*past.shape, len(paths)))
-    joined = np.concatenate([behind, np.moveaxis(paths, 0, -1)], dtype=np.float32)
-    averages = nowcast(joined, hours, per_hour=(len(past) + 1) // hours)
-    return np.sort(averages, axis=-1)[..., (LEVELS * len(paths)).astype(int)]

@@ -166,7 +166,7 @@ def test_the_usual_year_is_the_wave_that_was_put_in():
     assert list(found) == ["The usual week", "The usual year"] and "Jul" in labels(
         found["The usual year"]
     )
-    year = _year(run.forecasters["v"].blend.calibration.usual)[0]
+    year = _year(run.forecasters["v"].blend.calibration.climatology)[0]
     assert year.idxmax() == pytest.approx(6, abs=0.1) and year.max() == pytest.approx(14, abs=0.1)
 
 

@@ -12,9 +12,9 @@ from fdcore.forecaster import OWN
 from fdcore.models.sarh import Sarh
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.basemap import Basemap, basemap
-from fdcore.products.report.charts.colours import Ramp
-from fdcore.products.report.charts.figures import BLUE, DASHED, GREY, as_image, chart, with_units
-from fdcore.products.report.charts.heatmap import Carpet, carpets
+from fdcore.products.report.charts.colours import BLUE, GREY, Ramp
+from fdcore.products.report.charts.figures import DASHED, as_image, chart, with_units
+from fdcore.products.report.charts.heatmap import Heatmap, heatmaps
 from fdcore.spatial.diagnostics import diagnose
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
@@ -33,9 +33,9 @@ class Dynamics:
     stations: list[dict[Any, Any]]  # rmse, bias and correlation
     in_groups: bool  # a large network has a model per group of stations, and one is shown
     modes: list[tuple[float, float]]  # period and decay time, in hours
-    operator: Carpet
+    operator: Heatmap
     operator_ramp: Ramp
-    patterns: Carpet | None  # as a table, for want of places
+    patterns: Heatmap | None  # as a table, for want of places
     pattern_ramp: Ramp
     base: Basemap | None
     maps: list[Layer]
@@ -43,20 +43,20 @@ class Dynamics:
     fit_chart: str
 
 
-def dynamics(run: Run, name: str, station: int, areas: Any, say: Formatter) -> Dynamics | None:
+def dynamics(run: Run, name: str, station: int, boundary: Any, fmt: Formatter) -> Dynamics | None:
     """Of the model that holds ``station``, or else the first. None if SARH(1) is not in use."""
     forecaster = run.forecasters[name]
     own = np.flatnonzero(forecaster.basis == OWN)
     parts = [
-        (p.model, own[p.stations]) for p in forecaster.blend.parts if isinstance(p.model, Sarh)
+        (p.model, own[p.stations]) for p in forecaster.blend.members if isinstance(p.model, Sarh)
     ]
     if not parts:
         return None
     model, stations = max(parts, key=lambda part: station in part[1])
     found = diagnose(model, run.readings.isel(station=stations)).isel(mode=slice(_MOST_MODES))
     units, names = units_text(run.units(name)), [run.stations[number] for number in stations]
-    patterns = _patterns(found, say)
-    base, maps = _maps(run, name, found, patterns, stations, areas, say)
+    patterns = _patterns(found, fmt)
+    base, maps = _maps(run, name, found, patterns, stations, boundary, fmt)
     operator, numbered = found["operator"].to_numpy(), [f"{n} {s}" for n, s in enumerate(names, 1)]
     operator_ramp = Ramp.around_zero(operator)
     table = np.array([values for _, _, values in patterns]).T
@@ -74,28 +74,28 @@ def dynamics(run: Run, name: str, station: int, areas: Any, say: Formatter) -> D
         pattern_ramp=_UNIT,
         base=base,
         maps=maps,
-        error_chart=_error_chart(found["functional_error"].dropna("time").values, units, say),
-        fit_chart=_fit_chart(found, units, say),
+        error_chart=_error_chart(found["functional_error"].dropna("time").values, units, fmt),
+        fit_chart=_fit_chart(found, units, fmt),
     )
 
 
-def _patterns(found: xr.Dataset, say: Formatter) -> list[tuple[str, str, np.ndarray]]:
+def _patterns(found: xr.Dataset, fmt: Formatter) -> list[tuple[str, str, np.ndarray]]:
     """A number, a caption and the stations' values. One that turns has two phases."""
     patterns = []
     for number, mode in enumerate((found.isel(mode=n) for n in range(found.sizes["mode"])), 1):
         real, imaginary = mode["pattern"].to_numpy()
         if np.nan_to_num(imaginary).any():
-            patterns.append((f"{number}a", say("A quarter of a period before its peak"), imaginary))
-            patterns.append((f"{number}b", say("At its peak"), real))
+            patterns.append((f"{number}a", fmt("A quarter of a period before its peak"), imaginary))
+            patterns.append((f"{number}b", fmt("At its peak"), real))
         else:
-            patterns.append((str(number), say("Relative to where it is strongest"), real))
+            patterns.append((str(number), fmt("Relative to where it is strongest"), real))
     return patterns
 
 
-def _matrix(values: np.ndarray, ramp: Ramp, rows: list[str], columns: Any) -> Carpet:
+def _matrix(values: np.ndarray, ramp: Ramp, rows: list[str], columns: Any) -> Heatmap:
     ticks = [((n + 0.5) / len(columns), str(text)) for n, text in enumerate(columns)]
     ticks = ticks[:: 1 + len(ticks) // 13]
-    return carpets(ramp.shades(values), ramp.palette, rows, [], ticks)[0]
+    return heatmaps(ramp.shades(values), ramp.palette, rows, [], ticks)[0]
 
 
 def _maps(
@@ -104,28 +104,28 @@ def _maps(
     found: xr.Dataset,
     patterns: list[tuple[str, str, np.ndarray]],
     stations: np.ndarray,
-    areas: Any,
-    say: Formatter,
+    boundary: Any,
+    fmt: Formatter,
 ) -> tuple[Basemap | None, list[Layer]]:
     marked = placed(run, stations)
     if len(marked) < 3:
         return None, []
-    shown = [(say("Pattern {number}", number=n), text, v, _UNIT) for n, text, v in patterns]
+    shown = [(fmt("Pattern {number}", number=n), text, v, _UNIT) for n, text, v in patterns]
     left = found["operator"].sum("source", min_count=1).values
-    caption = say("What is left of a rise of 1 everywhere, a step later")
+    caption = fmt("What is left of a rise of 1 everywhere, a step later")
     ramp = Ramp.between(np.nanmin(left), np.nanmax(left), "Blues")
-    shown.append((say("The operator"), caption, left, ramp))
+    shown.append((fmt("The operator"), caption, left, ramp))
     residual = found["residual"].dropna("time", how="all")
     if residual.sizes["time"]:
-        caption = with_units(say("Reading less estimate"), units_text(run.units(name)))
-        newest = say("Residual, {time}", time=say.local(residual["time"].values[-1]))
-        residuals = {newest: residual.values[-1], say("Mean residual"): -found["bias"].values}
+        caption = with_units(fmt("Reading less estimate"), units_text(run.units(name)))
+        newest = fmt("Residual, {time}", time=fmt.local(residual["time"].values[-1]))
+        residuals = {newest: residual.values[-1], fmt("Mean residual"): -found["bias"].values}
         shown += [(title, caption, v, Ramp.around_zero(v)) for title, v in residuals.items()]
 
     values = np.full((len(shown), len(run.stations)), np.nan)
     values[:, stations] = [at_stations for _, _, at_stations, _ in shown]
     grid, surfaces = _surfaces(run, name, values, marked)
-    base, sources = basemap(run, grid, marked, areas), [values[:, marked], *surfaces]
+    base, sources = basemap(run, grid, marked, boundary), [values[:, marked], *surfaces]
     return base, [
         layer(title, caption, ramp, [source[[n]] for source in sources], base)
         for n, (title, caption, _, ramp) in enumerate(shown)
@@ -155,9 +155,9 @@ def _surfaces(
     return grid, [surfaces]
 
 
-def _error_chart(errors: np.ndarray, units: str, say: Formatter) -> str:
-    label = with_units(say("Mean squared residual"), f"({units})²" if units else "")
-    with chart(say("Number of time steps"), label, say) as axes:
+def _error_chart(errors: np.ndarray, units: str, fmt: Formatter) -> str:
+    label = with_units(fmt("Mean squared residual"), f"({units})²" if units else "")
+    with chart(fmt("Number of time steps"), label, fmt) as axes:
         # The last bar holds the long tail.
         top = float(np.quantile(errors, 0.98)) if len(errors) else 0
         counts, edges = np.histogram(np.minimum(errors, top), 24, (0, top or 1))
@@ -166,10 +166,10 @@ def _error_chart(errors: np.ndarray, units: str, say: Formatter) -> str:
         return as_image(axes)
 
 
-def _fit_chart(found: xr.Dataset, units: str, say: Formatter) -> str:
+def _fit_chart(found: xr.Dataset, units: str, fmt: Formatter) -> str:
     pairs = np.column_stack([found[name].values.ravel() for name in ("observed", "estimated")])
     pairs = np.random.default_rng(0).permutation(pairs[np.isfinite(pairs).all(axis=1)])[:_MOST_DOTS]
-    with chart(with_units(say("Estimate"), units), with_units(say("Reading"), units), say) as axes:
+    with chart(with_units(fmt("Estimate"), units), with_units(fmt("Reading"), units), fmt) as axes:
         axes.plot(*pairs.T, ".", color=BLUE, alpha=0.45, markersize=4, markeredgewidth=0)
         ends = [pairs.min(), pairs.max()] if len(pairs) else []
         axes.plot(ends, ends, color=GREY, linewidth=0.9, linestyle=DASHED)
