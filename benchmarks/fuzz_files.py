@@ -28,7 +28,7 @@ from tests.sources.files.spellings import ZONES, random_case
 
 from .networks import DATA
 
-MOST_SECONDS = 5
+MAX_SECONDS = 5
 _TEXT = [
     "../inputs/*.csv",
     "uk_aurn/CNPR*",
@@ -102,7 +102,7 @@ def main() -> int:
         data = damaged(chance.choice(corpus), chance)
         (folder / "last").write_bytes(data)  # in case the process dies
         request = Request(zone=chance.choice(ZONES), fresh=chance.random() < 0.5)
-        signal.setitimer(signal.ITIMER_VIRTUAL, MOST_SECONDS)
+        signal.setitimer(signal.ITIMER_VIRTUAL, MAX_SECONDS)
         try:
             as_rows(read_bytes(data, "x.csv", request).series)
             outcome = "read"

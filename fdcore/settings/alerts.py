@@ -1,4 +1,4 @@
-"""``[alerts]``: who is told, and of what."""
+"""``[alerts]``: where alerts are sent, and which are muted."""
 
 import re
 from typing import Literal

@@ -1,7 +1,9 @@
-"""The kinds of value that several sections share."""
+"""What the sections share: their base class, field types, and reading TOML."""
 
 import re
+import tomllib
 import zoneinfo
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,6 +36,26 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(unknown("key", key, cls.model_fields))
         return table
+
+
+def read_toml(path: Path, hint: str = "") -> dict[str, Any]:
+    """Also as Windows saves it. ``hint`` ends the message about a file that cannot be opened."""
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}{hint}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def key_path(parts: Iterable[int | str]) -> str:
+    """The location of a pydantic error as users count, like "sources[1].path"."""
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
 
 
 def parse_duration(text: Any) -> pd.Timedelta:
@@ -80,7 +102,7 @@ def _check_name(name: str) -> str:
     return name
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_config(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path()) / path.expanduser()
 
 
@@ -89,4 +111,4 @@ Duration = Annotated[
 ]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Name = Annotated[str, AfterValidator(_check_name)]
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+LocalPath = Annotated[Path, AfterValidator(_relative_to_config)]

@@ -1,8 +1,6 @@
 """The table of an air quality index: a shipped one in ``indices/``, or the user's own file."""
 
-import codecs
 import re
-import tomllib
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -21,10 +19,9 @@ from fdcore.errors import InputError, unknown
 from fdcore.text.i18n import Language
 from fdcore.units import standard_spelling
 
-from .fields import Duration, Name, Section
+from .fields import Duration, Name, Section, key_path, read_toml
 
 _FOLDER = Path(__file__).with_name("indices")
-_WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 SHIPPED = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
@@ -104,30 +101,20 @@ def _shipped(name: str) -> dict[str, Any]:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-        table = tomllib.loads(raw.decode("utf-16" if raw[:2] in _WIDE else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    return _completed({"name": re.sub(r"\W", "_", path.stem)} | table)
+    return _with_base({"name": re.sub(r"\W", "_", path.stem)} | read_toml(path))
 
 
-def _users_table(path: Path) -> IndexTable:
+def _user_table(path: Path) -> IndexTable:
     """Checked by itself, so that a fault is said to be in this file and not in the network's."""
     try:
         return IndexTable.model_validate(_read(path))
     except ValidationError as error:
-        fault = error.errors()[0]
-        place = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in fault["loc"])
-        said = (str(path), place.lstrip("."), fault["msg"].removeprefix("Value error, "))
-        raise InputError(": ".join(filter(None, said))) from None
+        first = error.errors()[0]
+        parts = (str(path), key_path(first["loc"]), first["msg"].removeprefix("Value error, "))
+        raise InputError(": ".join(filter(None, parts))) from None
 
 
-def _completed(table: dict[str, Any]) -> dict[str, Any]:
+def _with_base(table: dict[str, Any]) -> dict[str, Any]:
     """With what it is ``based_on`` laid under it, and each key as its breakpoints' pollutant."""
     table = dict(table)
     base = _shipped(str(table.pop("based_on"))) if "based_on" in table else {}
@@ -141,12 +128,12 @@ def _completed(table: dict[str, Any]) -> dict[str, Any]:
     return base | table
 
 
-def _looked_up(given: Any, info: ValidationInfo) -> Any:
+def _resolve(given: Any, info: ValidationInfo) -> Any:
     if not isinstance(given, str):
-        return _completed(given) if isinstance(given, dict) else given
+        return _with_base(given) if isinstance(given, dict) else given
     if given.lower().endswith(".toml"):
-        return _users_table((info.context or {}).get("folder", Path()) / Path(given).expanduser())
+        return _user_table((info.context or {}).get("folder", Path()) / Path(given).expanduser())
     return _shipped(given)
 
 
-Index = Annotated[IndexTable, BeforeValidator(_looked_up)]
+Index = Annotated[IndexTable, BeforeValidator(_resolve)]

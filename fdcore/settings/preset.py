@@ -1,4 +1,4 @@
-"""A field's defaults, read from ``presets/`` and laid under the user's settings."""
+"""Presets: a domain's defaults, read from ``presets/`` and overridden by the user's settings."""
 
 import re
 import tomllib
@@ -15,7 +15,7 @@ from fdcore.units import convert, is_unit, standard_spelling
 
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
-_IN_THE_PRESETS_UNITS = ("max", "tolerance", "thresholds", "standard_name")
+_UNIT_DEPENDENT = ("max", "tolerance", "thresholds", "standard_name")
 
 
 @cache
@@ -31,7 +31,7 @@ def folded(name: str) -> str:
 
 
 def with_preset(table: dict[str, Any]) -> dict[str, Any]:
-    """``table`` with the preset's defaults wherever it is silent."""
+    """``table`` with the preset's defaults for the keys that it lacks."""
     preset = read_preset(str(table.get("preset", "generic")))
     variables = table.get("variables", {})
     if not isinstance(variables, dict):
@@ -54,11 +54,11 @@ def _with_defaults(name: str, given: Any, preset: dict[str, Any]) -> Any:
     if not isinstance(given, dict):
         return given
     for wanted in (folded(name), folded(str(given.get("column", "")))):
-        for usual, known in preset.get("variables", {}).items():
-            if wanted in map(folded, (usual, *known.get("spellings", ()))):
-                defaults = preset["defaults"] | known
-                if not _same_units(given.get("units"), known["units"]):
-                    defaults = _in_units(defaults, str(given["units"]))
+        for preset_name, preset_variable in preset.get("variables", {}).items():
+            if wanted in map(folded, (preset_name, *preset_variable.get("spellings", ()))):
+                defaults = preset["defaults"] | preset_variable
+                if (units := given.get("units")) is not None:
+                    defaults = _in_units(defaults, str(units))
                 return defaults | given
     # Of an unknown covariate nothing can be assumed: a temperature may be negative.
     return preset["defaults"] | given if given.get("role", "forecast") == "forecast" else given
@@ -66,12 +66,14 @@ def _with_defaults(name: str, given: Any, preset: dict[str, Any]) -> Any:
 
 def _in_units(defaults: dict[str, Any], units: str) -> dict[str, Any]:
     """The preset's amounts in the user's ``units``, or without them if those do not convert."""
+    if is_unit(units) and standard_spelling(units) == defaults["units"]:
+        return defaults
 
     def converted(amount: float, molar_mass: float | None = defaults.get("molar_mass")) -> float:
         (exact,) = convert(np.array([float(amount)]), defaults["units"], units, molar_mass)
         return float(f"{exact:.4g}")  # a report should not say 13.294833 ppb
 
-    kept = {key: value for key, value in defaults.items() if key not in _IN_THE_PRESETS_UNITS}
+    kept = {key: value for key, value in defaults.items() if key not in _UNIT_DEPENDENT}
     with suppress(InputError):
         kept |= {key: converted(defaults[key]) for key in ("max", "tolerance") if key in defaults}
         kept["thresholds"] = [
@@ -82,8 +84,3 @@ def _in_units(defaults: dict[str, Any], units: str) -> dict[str, Any]:
         converted(1, molar_mass=None)  # a mass concentration's name does not fit a mixing ratio
         kept["standard_name"] = defaults.get("standard_name")
     return kept
-
-
-def _same_units(given: Any, usual: str) -> bool:
-    """Whether two spellings name one unit, as "µg/m³" and "ug m-3" do."""
-    return given is None or (is_unit(str(given)) and standard_spelling(str(given)) == usual)

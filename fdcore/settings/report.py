@@ -1,4 +1,4 @@
-"""``[report]``: how the pages read."""
+"""``[report]``: the language of the pages."""
 
 from fdcore.text.i18n import Language
 

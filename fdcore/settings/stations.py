@@ -24,7 +24,7 @@ class Stations(Section):
         return self
 
 
-def _in_working_order(derived: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+def _topological_order(derived: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
     """Each sum after those that it is made from."""
     ordered: dict[str, dict[str, float]] = {}
     for name, weights in derived.items():
@@ -38,4 +38,4 @@ def _in_working_order(derived: dict[str, dict[str, float]]) -> dict[str, dict[st
     return ordered
 
 
-Derived = Annotated[dict[str, dict[str, float]], AfterValidator(_in_working_order)]
+Derived = Annotated[dict[str, dict[str, float]], AfterValidator(_topological_order)]

@@ -1,4 +1,4 @@
-"""``[watch]``: how readings are judged as they arrive."""
+"""``[watch]``: event detection on readings as they arrive."""
 
 from typing import Literal
 

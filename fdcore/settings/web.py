@@ -58,11 +58,11 @@ def _as_box(given: Any) -> tuple[float, ...]:
     )
 
 
-def _as_moment(given: Any) -> datetime:
+def _as_datetime(given: Any) -> datetime:
     try:
-        moment = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else given)
-        if 1800 <= moment.year <= 2200:
-            return moment
+        parsed = datetime.fromisoformat(given.isoformat() if isinstance(given, date) else given)
+        if 1800 <= parsed.year <= 2200:
+            return parsed
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{given!r} is not a date; write one like 2024-01-31")
@@ -77,7 +77,7 @@ class WebSource(Section):
     url: Url
     stations: Annotated[tuple[str, ...], BeforeValidator(_as_names)] = ()
     bbox: Annotated[tuple[float, float, float, float], BeforeValidator(_as_box)] | None = None
-    start: Annotated[datetime, BeforeValidator(_as_moment)] | None = None
+    start: Annotated[datetime, BeforeValidator(_as_datetime)] | None = None
     key_env: VariableName | None = None
     timeout: Duration = pd.Timedelta(seconds=20)  # of one request, to its last byte
     time_limit: Duration = pd.Timedelta(minutes=5)  # of one pull
@@ -86,6 +86,13 @@ class WebSource(Section):
     def label(self) -> str:
         """How messages and records name the source. A valid ``url`` holds no secret."""
         return f"{self.kind} at {self.url}"
+
+    def start_in(self, zone: str) -> pd.Timestamp | None:
+        """``start`` in UTC. Without an offset it is in ``zone``."""
+        start = self.start and pd.Timestamp(self.start)
+        if start and start.tz is None:
+            start = start.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        return start and start.tz_convert(None)
 
     def covers(self, place: tuple[float, float] | None) -> bool:
         """Whether a latitude and longitude are in ``bbox``. With no box, everything is."""

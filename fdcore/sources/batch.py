@@ -20,7 +20,7 @@ class Batch:
 
     ``readings`` has the columns ``station``, ``time`` (naive UTC, the end of the interval),
     ``variable`` (the network's name for it), ``value`` (in the network's units) and, where the
-    source judges its own readings, a QARTOD ``flag``. Of two rows for one cell the later wins.
+    source has its own quality control, a QARTOD ``flag``. Of two rows for a cell, the last wins.
     """
 
     readings: pd.DataFrame | None = None

@@ -12,7 +12,7 @@ from fdcore.errors import InputError
 from .spelling import parse
 
 _MOLAR_VOLUME = 24.4654  # litres of an ideal gas at 25 °C and 1013.25 hPa
-_IN_PINT = {"%": "percent", "mH2O": "meter_H2O", "cal": "cal_it", "year": "tropical_year"}
+_PINT_NAMES = {"%": "percent", "mH2O": "meter_H2O", "cal": "cal_it", "year": "tropical_year"}
 _RAIN_DEPTHS = ((("mm", 1),), (("inch", 1),))
 
 
@@ -35,12 +35,12 @@ def convert(
     if not given or not wanted or given == wanted or parse(given) == parse(wanted):
         return values
     seconds = interval.total_seconds() if interval else None
-    factor, offset = _line(given, wanted, molar_mass, seconds)
+    factor, offset = _affine_map(given, wanted, molar_mass, seconds)
     return values * factor + offset
 
 
 @lru_cache(maxsize=256)
-def _line(
+def _affine_map(
     given: str, wanted: str, molar_mass: float | None, seconds: float | None
 ) -> tuple[float, float]:
     """The factor and the offset that lead from one unit to the other."""
@@ -52,10 +52,10 @@ def _line(
             registry.Quantity(degrees, given_terms[0][0]).to(wanted_terms[0][0]).magnitude
             for degrees in (0, 100)
         )
-        return _tidy((hundred - zero) / 100), _tidy(zero)
+        return _round_noise((hundred - zero) / 100), _round_noise(zero)
     ratio = _quantity(given) / _quantity(wanted)
     if ratio.dimensionless and _is_angle(given) == _is_angle(wanted):
-        return _tidy(ratio.to("").magnitude), 0.0
+        return _round_noise(ratio.to("").magnitude), 0.0
     hint = "check that the column is the right one, and the variable's `units`"
     if _is_ratio(given) or _is_ratio(wanted):
         density = registry.Quantity((molar_mass or 1) / _MOLAR_VOLUME, "g/L")
@@ -66,9 +66,9 @@ def _line(
             hint = "give the gas's `molar_mass`, in g/mol, in the variable's table"
     for amount, power in ((given, -1), (wanted, 1)):
         bridged = ratio * registry.Quantity(seconds or 1.0, "s") ** power
-        if bridged.dimensionless and _is_amount(amount):
+        if bridged.dimensionless and _is_cumulative(amount):
             if seconds:
-                return _tidy(bridged.to("").magnitude), 0.0
+                return _round_noise(bridged.to("").magnitude), 0.0
             hint = "that needs the time that one reading covers, which is not known"
     raise InputError(f"{given!r} cannot be converted to {wanted!r}; {hint}")
 
@@ -77,7 +77,7 @@ def _quantity(text: str) -> Any:
     exponent, terms = parse(text)
     quantity = _registry().Quantity(10.0**exponent)
     for symbol, power in terms:
-        name = f"delta_{symbol}" if symbol in ("degC", "degF") else _IN_PINT.get(symbol, symbol)
+        name = f"delta_{symbol}" if symbol in ("degC", "degF") else _PINT_NAMES.get(symbol, symbol)
         quantity = quantity * _registry().Quantity(1.0, name) ** power
     return quantity
 
@@ -90,14 +90,14 @@ def _is_ratio(text: str) -> bool:
     return _quantity(text).dimensionless and not _is_angle(text)
 
 
-def _is_amount(text: str) -> bool:
+def _is_cumulative(text: str) -> bool:
     """What a meter adds up. A height in metres is not one, so it never passes for a speed."""
     kinds = ("[energy]", "[energy] / [area]", "[volume]", "[mass]", "[mass] / [area]")
     terms = parse(text)[1]
     return terms in (*_RAIN_DEPTHS, (("count", 1),)) or any(map(_quantity(text).check, kinds))
 
 
-def _tidy(number: float) -> float:
+def _round_noise(number: float) -> float:
     """Without the last bits' noise, so that 1 mg is 1000 µg and not 999.9999999999999."""
     rounded = float(f"{number:.10g}")
     return rounded if math.isclose(rounded, number, rel_tol=1e-13) else number

@@ -11,9 +11,9 @@ from .words import EXACT, PHRASES, PURE_NUMBERS, SHORTHANDS, WORDS
 
 Term = tuple[str, int]  # a symbol and its power
 
-_LONGEST = 80
+_MAX_LENGTH = 80
 _LENGTHS = {"m", "km", "cm", "mm", "um", "nm", "hm", "dm", "ft", "inch", "mile"}
-_SPREAD_OUT = {"g", "kg", "mg", "ug", "ng", "W", "kW", "J", "kJ", "MJ"}  # over an area or a volume
+_EXTENSIVE = {"g", "kg", "mg", "ug", "ng", "W", "kW", "J", "kJ", "MJ"}  # over an area or a volume
 _SIEMENS = {"s": "S", "ms": "mS"}
 _TERM = re.compile(
     r" *([/_.*·]?) *(m[hH]2[oO]|nautical_mile|[A-Za-z]+|[%#])(?:\^|\*\*)?(-[1-4]|[2-4])?(?!\d)"
@@ -26,7 +26,7 @@ def is_unit(text: str) -> bool:
     >>> is_unit("µg/m³"), is_unit("Grados"), is_unit("PM10"), is_unit("")
     (True, True, False, False)
     """
-    return _parsed(text) is not None
+    return _try_parse(text) is not None
 
 
 def standard_spelling(text: str) -> str:
@@ -41,7 +41,7 @@ def standard_spelling(text: str) -> str:
 
 def parse(text: str) -> tuple[int, tuple[Term, ...]]:
     """A power of ten, and the terms that it multiplies."""
-    if (parsed := _parsed(text)) is None:
+    if (parsed := _try_parse(text)) is None:
         raise InputError(
             f'unknown unit {text!r}; write one like "ug m-3", "L/s" or "degC", or leave the '
             "units out to take the numbers as they are"
@@ -50,10 +50,10 @@ def parse(text: str) -> tuple[int, tuple[Term, ...]]:
 
 
 @lru_cache(maxsize=4096)
-def _parsed(text: str) -> tuple[int, tuple[Term, ...]] | None:
-    if len(text) > _LONGEST:
+def _try_parse(text: str) -> tuple[int, tuple[Term, ...]] | None:
+    if len(text) > _MAX_LENGTH:
         return None
-    plain = _plain(text)
+    plain = _normalise(text)
     if plain.casefold() in PURE_NUMBERS:
         return 0, ()
     for pattern, replacement in PHRASES:
@@ -66,7 +66,7 @@ def _parsed(text: str) -> tuple[int, tuple[Term, ...]] | None:
     return (0, terms) if terms else None
 
 
-def _plain(text: str) -> str:
+def _normalise(text: str) -> str:
     """ASCII but for °, without markup, outer brackets or a closing remark such as "(Ref.eq)"."""
     with suppress(UnicodeError):
         text = text.encode("cp1252").decode()  # UTF-8 that was once read as Windows text
@@ -75,29 +75,29 @@ def _plain(text: str) -> str:
     text = re.sub("[μΜ]|^[?\ufffd](?=g)", "u", re.sub("[−–]", "-", text))
     text = " ".join(text.replace("\u2215", "/").split())
     text = re.sub(r"^[(\[](.*)[)\]]$", r"\1", text)
-    text = re.sub(r"/ ?\(([^()]*)\)", lambda below: "/" + re.sub("[ .*·]+", "/", below[1]), text)
+    text = re.sub(r"/ ?\(([^()]*)\)", lambda group: "/" + re.sub("[ .*·]+", "/", group[1]), text)
     return re.sub(r" ?\([^()]*\)$", "", text).strip()
 
 
 def _terms(text: str) -> tuple[Term, ...] | None:
     terms: list[Term] = []
-    position, below = 0, False
+    position, divisor = 0, False
     while position < len(text):
         if not (match := _TERM.match(text, position)):
             return None
         position, power = match.end(), int(match[3] or 1)
-        below = below or match[1] in ("/", "_")
+        divisor = divisor or match[1] in ("/", "_")
         if not (symbols := _symbols(match[2], power)):
             return None
-        if power > 1 and not below and symbols[-1] not in _LENGTHS:
+        if power > 1 and not divisor and symbols[-1] not in _LENGTHS:
             return None  # "S2" and "A3" are stations
         terms += [(symbol, 1) for symbol in symbols[:-1]]
-        terms.append((symbols[-1], -abs(power) if below else power))
+        terms.append((symbols[-1], -abs(power) if divisor else power))
     if len(terms) > 1 and all(power == 1 for _, power in terms) and terms[-1][0] != "h":
         return None  # words side by side, as in "in m"
     if len(terms) == 2 and terms[1][0] in _LENGTHS:
         (first, power), (length, dimensions) = terms
-        if first in _SPREAD_OUT and dimensions > 1:  # "ugm3" and "W m2" have lost their minus
+        if first in _EXTENSIVE and dimensions > 1:  # "ugm3" and "W m2" have lost their minus
             return (first, power), (length, -dimensions)
         if dimensions == -1 and power == 1:
             return (_SIEMENS.get(first, first), 1), terms[1]
@@ -111,7 +111,7 @@ def _symbols(word: str, power: int) -> list[str]:
         return [whole] if whole else []
     for cut in range(len(word) - 1, 0, -1):
         first, second = _symbol(word[:cut]), _symbol(word[cut:])
-        if first and second and (power < 0 or first in _SPREAD_OUT):
+        if first and second and (power < 0 or first in _EXTENSIVE):
             return [first, second]
     return []
 

@@ -1,17 +1,10 @@
 """Readings from files, as their publishers wrote them.
 
-One file goes through these stages, each of which guesses only what the settings leave open:
-
-=========================  ==========================================================
-bytes to a table of text   ``unpack``, ``encodings``, ``delimited``, ``workbooks``
-the header                 ``header``, ``turning``, ``torn``
-times                      ``timing``, ``stamps``, ``dates``, ``zones``
-whose readings, of what    ``roles``, ``layout``, ``naming``, ``words``
-numbers                    ``gathering``, ``numbers``, ``marks``, ``ordering``
-=========================  ==========================================================
-
-``understanding`` runs them, ``formats`` adds the standards (``ndbc``, ``cf``), ``matching`` turns
-the result into a network's variables and units, and ``source`` does so for a folder of files.
+- ``discovery`` lists the files that a path matches, and ``read`` reads one into ``Contents``.
+- ``decode/`` turns bytes into a table of text, ``times/`` parses its times, and ``layout/`` finds
+  its header, columns and values. Each guesses only what the settings leave open.
+- ``standards/`` reads the formats that need no guessing: CF NetCDF, NDBC and ERDDAP.
+- ``regex_mask`` converts to a network's variables and units, and ``source`` yields the batches.
 """
 
 from .source import absent_variables

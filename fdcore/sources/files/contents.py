@@ -1,5 +1,6 @@
-"""What a file turns out to hold, and the ways in which it can turn out to hold nothing."""
+"""The result of reading a file, and the errors that callers tell apart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from fdcore.errors import InputError
 from fdcore.notes import Note, cause_of
 
-NOT_JUDGED, SUSPECT, BAD = 2, 3, 4  # QARTOD
+NOT_EVALUATED, SUSPECT, BAD = 2, 3, 4  # QARTOD
 UNNAMED = "value"  # the variable of a table that does not say what it measures
+Locate = Callable[[int], str]  # from a row's index to its place in the file, for a message
 
 
-class Unfinished(InputError):
+class Incomplete(InputError):
     """The file is empty or stops short, as it does while it is being written."""
 
 
@@ -21,15 +23,15 @@ class NotReadings(InputError):
 
 
 class UnknownDateOrder(InputError):
-    """Nothing in the file tells the day from the month. Its siblings may."""
+    """Nothing in the file tells the day from the month. Another file of the source may."""
 
 
 class ConflictingReadings(InputError):
     """Many times have several values, so a column that tells the rows apart was missed."""
 
 
-def no_readings(name: str) -> Unfinished:
-    return Unfinished(Note("file_without_readings", file=name))
+def no_readings(name: str) -> Incomplete:
+    return Incomplete(Note("file_without_readings", file=name))
 
 
 def left_out(problem: InputError) -> Note:
@@ -48,7 +50,7 @@ class Series:
     value: np.ndarray
     flag: np.ndarray
     synonym: str | None = None  # another name that the file gives the variable
-    unnamed_station: bool = False  # it is called after the file, for want of anything better
+    unnamed_station: bool = False  # the station's name is just the file's
 
 
 @dataclass
@@ -58,11 +60,11 @@ class Contents:
     warnings: list[Note] = field(default_factory=list)
     guesses: dict[str, Any] = field(default_factory=dict)  # by the setting that would decide
     variables: list[str] = field(default_factory=list)  # also those that were not asked for
-    cut_off: bool = False  # the last line was left out
+    truncated: bool = False  # the last line was left out
     zone_is_assumed: bool = False  # neither the file nor its settings give the zone of the stamps
 
     def add(self, other: "Contents") -> None:
-        """A guess is kept only where the parts agree on it."""
+        """Merge another part of the file. A guess is kept only where the parts agree on it."""
         if self.variables:
             for key in self.guesses.keys() | other.guesses.keys():
                 if self.guesses.get(key) != other.guesses.get(key):
@@ -73,5 +75,5 @@ class Contents:
         self.places |= other.places
         self.warnings += other.warnings
         self.variables += other.variables
-        self.cut_off |= other.cut_off
+        self.truncated |= other.truncated
         self.zone_is_assumed |= other.zone_is_assumed

@@ -1,6 +1,6 @@
-"""Putting one variable's readings in order, each station and time once."""
+"""Operations on a ``Series``: sorting, removing duplicates, and moving stamps to interval ends."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,9 +9,9 @@ import pandas as pd
 
 from fdcore.notes import Note
 
-from .contents import BAD, ConflictingReadings, Contents, Series
+from .contents import BAD, ConflictingReadings, Contents, Locate, Series
 
-_SKIPPED, _INVALID = -1, -2  # ranks below that of an ordinary reading
+_NONEXISTENT, _INVALID = -1, -2  # ranks below that of an ordinary reading
 
 
 def subset(series: Series, rows: np.ndarray | slice) -> Series:
@@ -24,55 +24,55 @@ def station_runs(series: Series) -> Iterator[tuple[int, int]]:
     return pairwise(np.flatnonzero(np.diff(series.station, prepend=-1, append=-1)).tolist())
 
 
-def in_order(
-    series: Series, place: Callable[[int], str], found: Contents, skipped: np.ndarray | None = None
+def sort_unique(
+    series: Series, locate: Locate, contents: Contents, nonexistent: np.ndarray | None = None
 ) -> Series:
     """Gaps are dropped, and of two readings for one time the later in the file wins.
 
-    A reading whose time the clocks ``skipped`` gives way to a valid one at the same moment.
+    A reading at a ``nonexistent`` local time gives way to a valid one at the same instant.
     """
     rows = np.flatnonzero(np.isfinite(series.value) & ~np.isnat(series.time))
     station, time = series.station[rows], series.time[rows].astype(np.int64)
-    onward = np.diff(station)
-    if ((onward > 0) | ((onward == 0) & (np.diff(time) > 0))).all():
+    station_step = np.diff(station)
+    if ((station_step > 0) | ((station_step == 0) & (np.diff(time) > 0))).all():
         return series if len(rows) == len(series.time) else subset(series, rows)
     rank = np.zeros(len(rows), np.int8)
-    if skipped is not None and skipped.any():
-        rank[np.isin(time, time[skipped[rows]]) & (series.flag[rows] == BAD)] = _INVALID
-        rank[skipped[rows] & (rank == 0)] = _SKIPPED
+    if nonexistent is not None and nonexistent.any():
+        rank[np.isin(time, time[nonexistent[rows]]) & (series.flag[rows] == BAD)] = _INVALID
+        rank[nonexistent[rows] & (rank == 0)] = _NONEXISTENT
     order = np.lexsort((rank, time, station))
     rows, rank = rows[order], rank[order]
-    beaten = np.append((np.diff(station[order]) == 0) & (np.diff(time[order]) == 0), False)
-    lost = np.flatnonzero(beaten)
-    if len(unreal := lost[rank[lost] == _SKIPPED]):
-        found.warnings.append(Note("time_nonexistent", place=place(rows[unreal[0]])))
-    differs = series.value[rows[lost]] != series.value[rows[lost + 1]]
-    if len(clashes := lost[differs & (rank[lost] == 0)]):
-        row = rows[clashes[0] + 1]
+    superseded = np.append((np.diff(station[order]) == 0) & (np.diff(time[order]) == 0), False)
+    dropped = np.flatnonzero(superseded)
+    if len(invalid := dropped[rank[dropped] == _NONEXISTENT]):
+        contents.warnings.append(Note("time_nonexistent", place=locate(rows[invalid[0]])))
+    differs = series.value[rows[dropped]] != series.value[rows[dropped + 1]]
+    if len(conflicts := dropped[differs & (rank[dropped] == 0)]):
+        row = rows[conflicts[0] + 1]
         conflict = Note(
             "times_repeated",
             stations=[series.stations[series.station[row]]],
-            place=place(row),
+            place=locate(row),
             column=series.variable,
-            count=len(clashes),
+            count=len(conflicts),
             first=pd.Timestamp(series.time[row]),
         )
-        if len(clashes) > max(3, 0.4 * len(rows)):
+        if len(conflicts) > max(3, 0.4 * len(rows)):
             raise ConflictingReadings(
                 f"{conflict}. Some column must tell these rows apart; name it with `station`, or "
                 "with `time` if it holds the time of day"
             )
-        if not any(warning.code == "later_row_kept" for warning in found.warnings):
-            found.warnings.append(Note("later_row_kept", conflict=conflict))
-    return subset(series, rows[~beaten])
+        if not any(warning.code == "later_row_kept" for warning in contents.warnings):
+            contents.warnings.append(Note("later_row_kept", conflict=conflict))
+    return subset(series, rows[~superseded])
 
 
-def intervals(series: Series, usual: pd.Timedelta) -> np.ndarray:
+def intervals(series: Series, default: pd.Timedelta) -> np.ndarray:
     """For each reading, the commonest time between its station's readings.
 
-    Where a station has too few to show that, it is at most the ``usual`` one.
+    Where a station has too few to show that, it is at most ``default``.
     """
-    result = np.full(len(series.time), usual.to_timedelta64(), "timedelta64[ms]")
+    result = np.full(len(series.time), default.to_timedelta64(), "timedelta64[ms]")
     for first, stop in station_runs(series):
         gaps = np.diff(series.time[first:stop])
         # Stamps that wander by a second or two still mean whole minutes.

@@ -1,4 +1,4 @@
-"""Reading one file of any kind. A named dialect is for a true standard; all else is a table."""
+"""Reading a file of any format, or several that share an order of day and month."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fdcore.errors import InputError
 
-from .contents import Contents, NotReadings, Unfinished, UnknownDateOrder, left_out, no_readings
+from .contents import Contents, Incomplete, NotReadings, UnknownDateOrder, left_out, no_readings
 from .decode.unpack import bytes_of, members
 from .layout.parse import Request, read_tables
 from .standards.ndbc import is_ndbc, ndbc_contents
@@ -24,19 +24,18 @@ def read_file(path: Path, request: Request) -> Contents:
 
 def read_bytes(data: bytes, name: str, request: Request) -> Contents:
     """Of the files in an archive, those that are not readings are left out with a warning."""
-    whole, problems = Contents(), []
-    results = _sharing_date_order(members(data, name), lambda m, r: _one(m[1], m[0], r), request)
-    for _, result in results:
-        if isinstance(result, NotReadings | Unfinished):
+    merged, problems = Contents(), []
+    for _, result in _with_shared_date_order(members(data, name), _read_member, request):
+        if isinstance(result, NotReadings | Incomplete):
             problems.append(result)
         elif isinstance(result, InputError):
             raise result
         else:
-            whole.add(result)
-    if not whole.variables:
+            merged.add(result)
+    if not merged.variables:
         raise problems[0] if problems else no_readings(name)
-    whole.warnings = list(dict.fromkeys([*whole.warnings, *map(left_out, problems)]))
-    return whole
+    merged.warnings = list(dict.fromkeys([*merged.warnings, *map(left_out, problems)]))
+    return merged
 
 
 def read_files(
@@ -47,7 +46,7 @@ def read_files(
     def read(path: Path, request: Request) -> Contents:
         return read_file(path, replace(request, fresh=request.fresh and is_fresh(path)))
 
-    return _sharing_date_order(paths, read, request, date_order)
+    return _with_shared_date_order(paths, read, request, date_order)
 
 
 def is_fresh(path: Path) -> bool:
@@ -57,7 +56,7 @@ def is_fresh(path: Path) -> bool:
         return False
 
 
-def _sharing_date_order(
+def _with_shared_date_order(
     items: Iterable[Item],
     read: Callable[[Item, Request], Contents],
     request: Request,
@@ -66,28 +65,28 @@ def _sharing_date_order(
     """A file that cannot tell its day from its month takes the order that its siblings show."""
 
     def attempt(item: Item, order: str | None = None) -> Contents | InputError:
-        given = request.given.model_copy(update={"date_order": order}) if order else request.given
         try:
-            return read(item, replace(request, given=given))
+            return read(item, request.with_options(date_order=order) if order else request)
         except InputError as problem:
             return problem.with_traceback(None)
 
-    orders, waiting = {order} - {None}, list[tuple[Item, InputError]]()
+    orders, deferred = {order} - {None}, list[tuple[Item, InputError]]()
     for item in items:
         result = attempt(item)
         if isinstance(result, Contents) and "date_order" in result.guesses:
             orders.add(result.guesses["date_order"])
         if isinstance(result, UnknownDateOrder):
-            waiting.append((item, result))
+            deferred.append((item, result))
         if len(orders) == 1:  # at once, so that files are still taken oldest first
-            yield from ((held, attempt(held, *orders)) for held, _ in waiting)
-            waiting = []
+            yield from ((held, attempt(held, *orders)) for held, _ in deferred)
+            deferred = []
         if not isinstance(result, UnknownDateOrder):
             yield item, result
-    yield from waiting
+    yield from deferred
 
 
-def _one(data: bytes, name: str, request: Request) -> Contents:
+def _read_member(member: tuple[str, bytes], request: Request) -> Contents:
+    name, data = member
     if data.startswith(_NETCDF):
         from .standards.cf import cf_contents  # brings in netCDF4 and xarray
 

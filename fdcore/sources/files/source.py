@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -17,18 +17,18 @@ from fdcore.settings.files import FilesSource
 from fdcore.settings.preset import folded
 from fdcore.sources.batch import EVERYWHERE, Batch
 
-from .contents import Contents, Series, Unfinished
-from .discovery import matching_files
+from .contents import Contents, Incomplete, Series
+from .discovery import FileState, matching_files
+from .layout.metadata import file_stem
 from .layout.parse import Request
-from .layout.titles import file_stem
-from .layout.vocabulary import is_variable
-from .matching import PIECE_ROWS, Vocabulary, in_pieces, network_series
+from .layout.words import is_variable
+from .matching import PIECE_ROWS, VariableMatcher, in_pieces, network_series
 from .read import FRESH_SECONDS, read_files
 
 log = logging.getLogger(__name__)
 
 _BATCH_SERIES = 2000  # small files travel together
-_MOST_WARNINGS, _MOST_NAMES = 20, 200
+_MAX_WARNINGS, _MAX_NAMES = 20, 200
 _PROGRESS_SECONDS = 2
 
 
@@ -36,96 +36,96 @@ def read(source: FilesSource, network: Network, cursor: dict[str, Any]) -> Itera
     """The cursor comes whole with the last batch, and forgets the files that are gone."""
     named = list(source.units) if isinstance(source.units, dict) else []
     named += [source.variable] if source.variable and source.layout == "wide" else []
-    if strange := [name for name in named if name not in network.variables]:
-        yield Batch(refusal=f"{source.label}: {unknown('variable', strange[0], network.variables)}")
+    if typos := [name for name in named if name not in network.variables]:
+        yield Batch(refusal=f"{source.label}: {unknown('variable', typos[0], network.variables)}")
         return
-    besides = [network.stations.path] if network.stations else []
-    root, states = matching_files(source.path, besides + [p for p in [network.grid.boundary] if p])
+    exclude = [network.stations.path] if network.stations else []
+    root, states = matching_files(source.path, exclude + [p for p in [network.grid.boundary] if p])
     if not states:
         problem = Note("no_file_matches", path=source.path)
         pattern = str(source.path.relative_to(root))
         emptied = "files" in cursor and (root == source.path or re.search(r"[*?\[]", pattern))
         yield Batch(warnings=[problem]) if emptied else Batch(refusal=problem)
         return
-    yield from _Pass(source, network, cursor, root, states).batches()
+    yield from _Scan(source, network, cursor, root, states).batches()
 
 
 def absent_variables(network: Network, cursors: Iterable[dict[str, Any]]) -> str | None:
-    """The complaint about a variable that none of the files has, given each source's cursor."""
+    """The error message for a variable that none of the files has, given each source's cursor."""
     cursors = list(cursors)
-    offered = [label for cursor in cursors for label in cursor.get("columns", ())]
-    if not offered or not all(isinstance(source, FilesSource) for source in network.sources):
+    available = [label for cursor in cursors for label in cursor.get("columns", ())]
+    if not available or not all(isinstance(source, FilesSource) for source in network.sources):
         return None
     found = {name for cursor in cursors for name in cursor.get("variables", ())}
     absent = [name for name in network.variables if name not in found]
-    absent += [name for name in network.variables if _column_slipped(name, network, cursors)]
-    return _no_column(absent[0], network, offered, "no source has") if absent else None
+    absent += [name for name in network.variables if _has_column_typo(name, network, cursors)]
+    return _no_column(absent[0], network, available, "no source has") if absent else None
 
 
-def _column_slipped(name: str, network: Network, cursors: list[dict[str, Any]]) -> bool:
-    """A wide table needs no `column`, and so would hide a slip that loses another source."""
-    about, vocabulary = network.variables[name], Vocabulary(network)
+def _has_column_typo(name: str, network: Network, cursors: list[dict[str, Any]]) -> bool:
+    """A wide table needs no `column`, and so would hide a typo that loses another source."""
+    config, matcher = network.variables[name], VariableMatcher(network)
     labels = {label for cursor in cursors for label in cursor.get("columns", ())}
-    if not about.column or any(is_variable(label, {folded(about.column)}) for label in labels):
+    if not config.column or any(is_variable(label, {folded(config.column)}) for label in labels):
         return False
-    usual = set(map(folded, (name, *about.spellings)))
+    spellings = set(map(folded, (name, *config.spellings)))
     return any(
-        is_variable(label, usual) or get_close_matches(about.column, [label], cutoff=0.75)
+        is_variable(label, spellings) or get_close_matches(config.column, [label], cutoff=0.75)
         for cursor in cursors
         if name not in cursor.get("variables", ())
         for label in cursor.get("columns", ())
-        if not vocabulary.wants(label, None)
+        if not matcher.wants(label, None)
     )
 
 
-class _Pass:
-    """One look at a source's files."""
+@dataclass
+class _Scan:
+    """One pull's pass over a source's files."""
 
-    def __init__(
-        self,
-        source: FilesSource,
-        network: Network,
-        cursor: dict[str, Any],
-        root: Path,
-        states: dict[str, list[int]],
-    ) -> None:
-        self.source, self.network, self.root, self.states = source, network, root, states
-        self.vocabulary = Vocabulary(network, source.variable)
+    source: FilesSource
+    network: Network
+    cursor: dict[str, Any]
+    root: Path
+    states: dict[str, FileState]
+
+    def __post_init__(self) -> None:
+        cursor, states = self.cursor, self.states
+        self.matcher = VariableMatcher(self.network, self.source.variable)
         earlier = cursor.get("files", {})
         self.done = {name: state for name, state in states.items() if earlier.get(name) == state}
         self.variables = dict.fromkeys(cursor.get("variables", ()))
         self.columns = dict.fromkeys(cursor.get("columns", ()))
         self.date_order = cursor.get("date_order")
-        self.held: list[Series] = []
+        self.pending: list[Series] = []
         self.places: dict[str, tuple[float, float]] = {}
         self.warnings: list[Note] = []
         self.started = time.time()
 
     def batches(self) -> Iterator[Batch]:
-        source, vocabulary = self.source, self.vocabulary
+        source, matcher = self.source, self.matcher
         new = {self.root / name: name for name in self.states if name not in self.done}
-        request = Request(source, self.network.timezone, vocabulary.known, vocabulary.wants, True)
+        request = Request(source, self.network.timezone, matcher.known, matcher.wants, True)
         rows = 0
-        for path, result in read_files(_announced(list(new)), request, self.date_order):
+        for path, result in read_files(_with_progress(list(new)), request, self.date_order):
             try:
                 if isinstance(result, InputError):
                     raise result
-                rows += self._take(path, result)
-                whole = not result.cut_off
-            except Unfinished as problem:
+                rows += self._add(path, result)
+                complete = not result.truncated
+            except Incomplete as problem:
                 self.warnings.append(Note("file_read_again", cause=cause_of(problem)))
-                whole = False
+                complete = False
             except InputError as problem:
                 yield Batch(refusal=str(problem))
                 continue
             state = self.states[new[path]]
             # A last line that was held back is taken once the file has been at rest.
-            if whole or self.started - state[1] / 1e9 >= FRESH_SECONDS:
+            if complete or self.started - state[1] / 1e9 >= FRESH_SECONDS:
                 self.done[new[path]] = state
-            if rows >= PIECE_ROWS or len(self.held) >= _BATCH_SERIES:
-                yield from self._release()
+            if rows >= PIECE_ROWS or len(self.pending) >= _BATCH_SERIES:
+                yield from self._flush()
                 rows = 0
-        yield from self._release()
+        yield from self._flush()
         if self.columns and not self.variables:
             named = source.variable in self.network.variables
             wanted = str(source.variable) if named else self.network.targets[0].variable
@@ -134,19 +134,19 @@ class _Pass:
         else:
             yield self._last_batch()
 
-    def _take(self, path: Path, contents: Contents) -> int:
-        matched = list(
-            network_series(contents, str(path), self.network, self.vocabulary, self.source)
-        )
-        roles = {self.network.variables[series.variable].role for series in matched}
-        if "forecast" not in roles and all(s.unnamed_station for s in matched) and self._one_place:
+    def _add(self, path: Path, contents: Contents) -> int:
+        source, network = self.source, self.network
+        matched = list(network_series(contents, str(path), network, self.matcher, source))
+        roles = {network.variables[series.variable].role for series in matched}
+        is_unnamed_covariate = "forecast" not in roles and all(s.unnamed_station for s in matched)
+        if is_unnamed_covariate and self._one_station:
             matched = [replace(series, stations=[EVERYWHERE]) for series in matched]
         else:
             self.places |= contents.places
-        self.held += matched
+        self.pending += matched
         self.variables |= dict.fromkeys(series.variable for series in matched)
-        if len(self.columns) < _MOST_NAMES:
-            self.columns |= dict.fromkeys(contents.variables[:_MOST_NAMES])
+        if len(self.columns) < _MAX_NAMES:
+            self.columns |= dict.fromkeys(contents.variables[:_MAX_NAMES])
         self.date_order = contents.guesses.get("date_order", self.date_order)
         self.warnings += contents.warnings
         if not matched:
@@ -156,19 +156,19 @@ class _Pass:
         return sum(len(series.time) for series in matched)
 
     @cached_property
-    def _one_place(self) -> bool:
+    def _one_station(self) -> bool:
         """Whether the files' names differ only by their dates, and so are not stations."""
         stems = (str(Path(name).parent / file_stem(name)) for name in self.states)
         return len({re.sub(r"(19|20)\d\d[-_.\dT/]*", "", stem) for stem in stems}) == 1
 
-    def _release(self) -> Iterator[Batch]:
-        held, self.held = self.held, []
-        return map(Batch, in_pieces(held))
+    def _flush(self) -> Iterator[Batch]:
+        pending, self.pending = self.pending, []
+        return map(Batch, in_pieces(pending))
 
     def _last_batch(self) -> Batch:
         warnings = list(dict.fromkeys(self.warnings))
-        if (more := len(warnings) - _MOST_WARNINGS) > 1:
-            warnings[_MOST_WARNINGS:] = [
+        if (more := len(warnings) - _MAX_WARNINGS) > 1:
+            warnings[_MAX_WARNINGS:] = [
                 Note("more_file_warnings", source=self.source.label, count=more)
             ]
         cursor = {
@@ -180,27 +180,26 @@ class _Pass:
         return Batch(None, cursor, self.places, warnings)
 
 
-def _announced(paths: list[Path]) -> Iterator[Path]:
-    said = -float("inf")
+def _with_progress(paths: list[Path]) -> Iterator[Path]:
+    logged_at = -float("inf")
     for number, path in enumerate(paths, 1):
-        if time.monotonic() - said >= _PROGRESS_SECONDS:
-            said = time.monotonic()
-            log.info(
-                "Reading %s%s", path.name, f" ({number:,} of {len(paths):,})" * (len(paths) > 1)
-            )
+        if time.monotonic() - logged_at >= _PROGRESS_SECONDS:
+            logged_at = time.monotonic()
+            progress = f" ({number:,} of {len(paths):,})" if len(paths) > 1 else ""
+            log.info("Reading %s%s", path.name, progress)
         yield path
 
 
-def _no_column(name: str, network: Network, offered: Iterable[str], subject: str) -> str:
-    sought = network.variables[name].column or name
+def _no_column(name: str, network: Network, available: Iterable[str], subject: str) -> str:
+    wanted = network.variables[name].column or name
     labels: dict[str, str] = {}
-    for label in offered:  # a wide table's variable goes by the network's name, and is no column
+    for label in available:  # a wide table's variable goes by the network's name, and is no column
         if label != name:
             labels[folded(label)] = label
-    nearest = get_close_matches(folded(sought), labels, n=1, cutoff=0.4)
+    nearest = get_close_matches(folded(wanted), labels, n=1, cutoff=0.4)
     hint = f"; the nearest is {labels[nearest[0]]!r}" if nearest else ""
     return (
-        f"{subject} column {sought!r}{hint}. Set `column` in [variables.{name}] to one of: "
+        f"{subject} column {wanted!r}{hint}. Set `column` in [variables.{name}] to one of: "
         f"{', '.join(list(labels.values())[:30])}; for a table with a column for each station, "
         "set `variable` in [[sources]]"
     )

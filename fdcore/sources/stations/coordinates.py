@@ -1,4 +1,4 @@
-"""Latitudes and longitudes as people write them, and the slips that they make."""
+"""Parsing latitudes and longitudes, and detecting a wrong sign or swapped axes."""
 
 import re
 import unicodedata
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from fdcore.notes import Note
+from fdcore.numerics.sphere import EARTH_RADIUS, unit_vectors
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _ANGLE = re.compile(
     rf"([NSEWOL]?) ?([+-]?) ?{_NUMBER}(?:[ :°-]+{_NUMBER}(?:[ :'-]+{_NUMBER})?)?"
     r"[ °'\"]*([NSEWOL]?)"
 )
-_MARKS = str.maketrans("º˚′’´`″”“−–,", "°°''''\"\"\"--.")  # noqa: RUF001
+_SYMBOLS = str.maketrans("º˚′’´`″”“−–,", "°°''''\"\"\"--.")  # noqa: RUF001
 _AXES = {"latitude": "NS", "longitude": "EWOL"}  # O is oeste, and L leste
-_EARTH_RADIUS = 6371.0
 
 
 def parse_angle(text: str, axis: str) -> float:
@@ -25,7 +25,7 @@ def parse_angle(text: str, axis: str) -> float:
     >>> parse_angle("3°42'36\\"O", "longitude"), parse_angle("-15,75", "latitude")
     (-3.71, -15.75)
     """
-    plain = " ".join(unicodedata.normalize("NFKC", text.translate(_MARKS)).split())
+    plain = " ".join(unicodedata.normalize("NFKC", text.translate(_SYMBOLS)).split())
     plain = re.sub(r"(\d) ?d(?:eg)? ?([\d.]+) ?m(?: ?([\d.]+) ?s)?", r"\1°\2'\3", plain).upper()
     if re.fullmatch(r"[+-]?\d(\.\d+)?E[+-]\d\d", plain):
         return float(plain)
@@ -56,26 +56,24 @@ def valid_place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
     return (lat, lon - 360 * (lon > 180)) if valid else None
 
 
-def kilometres(lat: np.ndarray, lon: np.ndarray, to: tuple[float, float]) -> np.ndarray:
-    north, other, apart = np.radians(lat), np.radians(to[0]), np.radians(lon - to[1])
-    cosine = np.sin(north) * np.sin(other) + np.cos(north) * np.cos(other) * np.cos(apart)
-    return _EARTH_RADIUS * np.arccos(np.clip(cosine, -1, 1))
+def _distance_km(lat: np.ndarray, lon: np.ndarray, to: tuple[Any, Any]) -> np.ndarray:
+    return EARTH_RADIUS * np.arccos(np.clip(unit_vectors(lat, lon) @ unit_vectors(*to), -1, 1))
 
 
-def slips(lat: np.ndarray, lon: np.ndarray) -> dict[int, Note]:
-    """The places far from the rest that one usual slip would put among them, and that slip."""
+def coordinate_errors(lat: np.ndarray, lon: np.ndarray) -> dict[int, Note]:
+    """The outlying rows that a change of sign or a swap would put among the rest, and which."""
     if np.isfinite(lat).sum() < 3:
         return {}
     middle = float(np.nanmedian(lat)), float(np.nanmedian(lon))
-    away = kilometres(lat, lon, middle)
-    near = max(3 * np.nanmedian(away), 30)
-    undone = {Note("longitude_sign"): (lat, -lon), Note("latitude_sign"): (-lat, lon)}
-    undone[Note("coordinates_swapped")] = lon, lat
+    distance = _distance_km(lat, lon, middle)
+    near = max(3 * np.nanmedian(distance), 30)
+    corrections = {Note("longitude_sign"): (lat, -lon), Note("latitude_sign"): (-lat, lon)}
+    corrections[Note("coordinates_swapped")] = lon, lat
     found: dict[int, Note] = {}
-    for slip, place in undone.items():
-        back = kilometres(*place, middle)
-        slipped = (away > max(2 * near, 300)) & (back < near) & (away > 3 * back)
-        found |= dict.fromkeys(np.flatnonzero(slipped).tolist(), slip)
+    for error, place in corrections.items():
+        fixed = _distance_km(*place, middle)
+        explained = (distance > max(2 * near, 300)) & (fixed < near) & (distance > 3 * fixed)
+        found |= dict.fromkeys(np.flatnonzero(explained).tolist(), error)
     return found
 
 
@@ -84,8 +82,8 @@ def all_swapped(lat: np.ndarray, lon: np.ndarray, zone: str) -> bool:
     country, city = locate_zone(zone)
     if country is None or not np.isfinite(lat).any() or np.nanmax(np.abs(lon)) > 90:
         return False
-    away, back = (np.nanmedian(kilometres(*place, city)) for place in ((lat, lon), (lon, lat)))
-    return bool(away > 3000 and back < 1500)
+    distance = np.nanmedian(_distance_km(lat, lon, city))
+    return bool(distance > 3000 and np.nanmedian(_distance_km(lon, lat, city)) < 1500)
 
 
 def locate_zone(zone: str) -> tuple[str | None, tuple[float, float]]:

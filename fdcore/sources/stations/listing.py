@@ -11,20 +11,20 @@ from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.stations import Stations
 
-from .coordinates import all_swapped, slips
+from .coordinates import all_swapped, coordinate_errors
 from .names import name_key
 from .places import BadPlace, column_named, coordinate_columns, header_words, places_of, read_rows
 
-_THING = r"(stations?|estacion|estacao|stazione|site|sensor|buoy|location|dma|district|meter)"
+_STATION = r"(stations?|estacion|estacao|stazione|site|sensor|buoy|location|dma|district|meter)"
 _CODE = r"(id|code|codigo|cod|no|number|wmo)"
 _NAME = r"(name|nombre|nome|nom|label)"
 # Headers of columns that can name a station, the likeliest first.
-_NAMING = [
+_HEADERS = [
     "station",
-    rf"{_THING}_?{_CODE}|{_CODE}_?(de_)?{_THING}",
-    _THING,
-    rf"{_NAME}|{_THING}_?{_NAME}|{_NAME}_?(de_)?{_THING}",
-    rf"(\w+_)?({_THING}|{_CODE}|{_NAME})(_\w+)?",
+    rf"{_STATION}_?{_CODE}|{_CODE}_?(de_)?{_STATION}",
+    _STATION,
+    rf"{_NAME}|{_STATION}_?{_NAME}|{_NAME}_?(de_)?{_STATION}",
+    rf"(\w+_)?({_STATION}|{_CODE}|{_NAME})(_\w+)?",
 ]
 
 
@@ -32,16 +32,16 @@ _NAMING = [
 class StationList:
     places: pd.DataFrame  # lat and lon by name, NaN where the list gives none
     other_names: dict[str, str] = field(default_factory=dict)  # from a row's code, to its name
-    doubts: dict[str, Note] = field(default_factory=dict)  # why a station's place looks wrong
+    misplaced: dict[str, Note] = field(default_factory=dict)  # why a station's place looks wrong
 
 
 def read_station_list(
-    settings: Stations, heard: Collection[str] = (), zone: str = "UTC"
+    settings: Stations, reported: Collection[str] = (), zone: str = "UTC"
 ) -> StationList:
-    """The names come from the column that has most of those ``heard`` from the sources."""
+    """The names come from the column that best matches the ``reported`` names."""
     parts = (settings.path.with_suffix(suffix) for suffix in (settings.path.suffix, ".dbf", ".prj"))
     version = tuple((p.stat().st_size, p.stat().st_mtime_ns) for p in parts if p.exists())
-    return _read(settings.model_dump_json(), version, frozenset(map(loose_key, heard)), zone)
+    return _read(settings.model_dump_json(), version, frozenset(map(loose_key, reported)), zone)
 
 
 def loose_key(name: str) -> str:
@@ -50,15 +50,15 @@ def loose_key(name: str) -> str:
 
 
 @lru_cache(maxsize=8)
-def _read(as_json: str, version: object, heard: frozenset[str], zone: str) -> StationList:
+def _read(as_json: str, version: object, reported: frozenset[str], zone: str) -> StationList:
     settings = Stations.model_validate_json(as_json)
     path, rows = settings.path, read_rows(settings, zone)
     if rows.empty:
         raise InputError(f"{path} lists no stations")
-    naming = _naming_columns(rows, settings, heard)
-    names = rows[naming[0]].to_numpy(dtype=object)
+    name_columns = _name_columns(rows, settings, reported)
+    names = rows[name_columns[0]].to_numpy(dtype=object)
 
-    def place_of(row: int) -> Note:
+    def locate(row: int) -> Note:
         line, is_layer = int(rows.index[row]), rows.index.name == "feature"
         place = Note("layer_feature" if is_layer else "file_line", file=path, line=line)
         return Note("listed_station", place=place, name=names[row])
@@ -66,55 +66,49 @@ def _read(as_json: str, version: object, heard: frozenset[str], zone: str) -> St
     try:
         lat, lon = places_of(rows, settings)
     except BadPlace as error:
-        raise InputError(f"{place_of(error.args[0])}: {error.args[1]}") from None
+        raise InputError(f"{locate(error.args[0])}: {error.args[1]}") from None
     places = pd.DataFrame({"name": names, "lat": lat, "lon": lon})
     placed = places.dropna().drop_duplicates()
     for row in placed.index[placed["name"] == ""]:
-        raise InputError(f"{place_of(row)}: there is a place, but no name under {naming[0]!r}")
+        raise InputError(f"{locate(row)}: there is a place, but no name under {name_columns[0]!r}")
     for row in placed.index[placed["name"].duplicated()]:
         raise InputError(
-            f"{place_of(row)}: it is listed twice, at different places; remove a row, or name the "
+            f"{locate(row)}: it is listed twice, at different places; remove a row, or name the "
             'column that tells them apart, as station = "…" under [stations]'
         )
     guessed = settings.lat is None and not hasattr(rows, "crs")
     if guessed and all_swapped(lat, lon, zone):
         row = placed.index[0]
         raise InputError(
-            f"{place_of(row)}: latitude {lat[row]:g}, longitude {lon[row]:g} is far from {zone}, "
+            f"{locate(row)}: latitude {lat[row]:g}, longitude {lon[row]:g} is far from {zone}, "
             "and so are the others, so latitude and longitude look swapped; correct the header, "
             'or name the columns under [stations], as lat = "…" and lon = "…"'
         )
     listed = pd.Index(dict.fromkeys(filter(None, names)), dtype=str)
     other_names = {
         other: name
-        for column in naming[:0:-1]
+        for column in name_columns[:0:-1]
         for other, name in zip(rows[column], names, strict=True)
         if other and name
     }
-    doubts = {
-        names[row]: Note("place_far_off", place=place_of(row), error=error)
-        for row, error in slips(lat, lon).items()
+    misplaced = {
+        names[row]: Note("place_far_off", place=locate(row), error=error)
+        for row, error in coordinate_errors(lat, lon).items()
     }
-    return StationList(placed.set_index("name").reindex(listed), other_names, doubts)
+    return StationList(placed.set_index("name").reindex(listed), other_names, misplaced)
 
 
-def _naming_columns(rows: pd.DataFrame, settings: Stations, heard: frozenset[str]) -> list[str]:
+def _name_columns(rows: pd.DataFrame, settings: Stations, reported: frozenset[str]) -> list[str]:
     """The column to name the stations by, then those that also tell every station apart."""
     coordinates = coordinate_columns(rows, settings)
     texts = [c for c in rows if c not in coordinates and rows[c].dtype.name != "geometry"]
     filled = {column: rows[column][rows[column] != ""] for column in texts}
-    rank = {
-        column: next(
-            (n for n, pattern in enumerate(_NAMING) if re.fullmatch(pattern, header_words(column))),
-            len(_NAMING),
-        )
-        for column in texts
-    }
+    rank = {column: _header_rank(header_words(column)) for column in texts}
     # Altitudes and row numbers can equal a station's code by chance.
     numbers = {c for c in texts if filled[c].str.fullmatch(r"[\d.,+-]+").all()}
-    likely = [c for c in texts if rank[c] < len(_NAMING) or c not in numbers]
+    likely = [c for c in texts if rank[c] < len(_HEADERS) or c not in numbers]
     likely = likely or [c for c in texts if c == rows.columns[0]]
-    matches = {column: len(heard & set(map(loose_key, filled[column]))) for column in likely}
+    matches = {column: len(reported & set(map(loose_key, filled[column]))) for column in likely}
     if settings.station is not None:
         chosen = column_named(settings.station, rows, settings.path)
     elif not likely:
@@ -123,9 +117,13 @@ def _naming_columns(rows: pd.DataFrame, settings: Stations, heard: frozenset[str
             'holds them, as station = "…" under [stations]'
         )
     else:
-        whole = {c: len(filled[c]) == len(rows) and filled[c].is_unique for c in likely}
-        chosen = max(likely, key=lambda c: (matches[c], rank[c] == 0, whole[c], -rank[c]))
+        complete = {c: len(filled[c]) == len(rows) and filled[c].is_unique for c in likely}
+        chosen = max(likely, key=lambda c: (matches[c], rank[c] == 0, complete[c], -rank[c]))
     others = [c for c in likely if c != chosen and filled[c].is_unique and c not in numbers]
     codes = [c for c in likely if c != chosen and filled[c].is_unique and c in numbers]
     # A second column of numbers counts only where the names are not numbers themselves.
     return [chosen, *others, *([] if chosen in numbers else codes)]
+
+
+def _header_rank(header: str) -> int:
+    return next((n for n, p in enumerate(_HEADERS) if re.fullmatch(p, header)), len(_HEADERS))

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,6 @@ _COLUMNS = [
      r"(\w+_)?(x|easting|east|este|leste|xcoord|coordx)(_\w+)?"),
 ]  # fmt: skip
 _BLANK = {"", "-", "--", "na", "n/a", "nan", "null", "none", "?", "#n/a"}
-_NAME_THEM = 'name them under [stations], as lat = "…" and lon = "…"'
 
 
 class BadPlace(Exception):
@@ -61,19 +61,16 @@ def column_named(name: str, rows: pd.DataFrame, path: Path) -> str:
 def coordinate_columns(rows: pd.DataFrame, settings: Stations) -> tuple[str, ...]:
     """The north and east columns, or the one that holds geometries."""
     if settings.lat and settings.lon:
-        return tuple(
-            column_named(name, rows, settings.path) for name in (settings.lat, settings.lon)
-        )
+        return tuple(column_named(c, rows, settings.path) for c in (settings.lat, settings.lon))
     if hasattr(rows, "crs"):
         return (rows.geometry.name,)
     pairs = []
     for patterns in _COLUMNS:
         north, east = ([c for c in rows if re.fullmatch(p, header_words(c))] for p in patterns)
         if north and east:
-            # Of decimal degrees and degrees with minutes, the former leave less room for doubt.
-            pairs.append(
-                tuple(max(side, key=lambda c: _decimals(rows[c])) for side in (north, east))
-            )
+            # Of decimal degrees and degrees with minutes, the former are less ambiguous.
+            best = (max(side, key=lambda c: _decimals(rows[c])) for side in (north, east))
+            pairs.append(tuple(best))
     if pairs:
         return pairs[-1 if settings.crs and _crs(settings).is_projected else 0]
     for column in rows:
@@ -81,7 +78,8 @@ def coordinate_columns(rows: pd.DataFrame, settings: Stations) -> tuple[str, ...
             return (column,)
     raise InputError(
         f"{settings.path} has no latitude and longitude among its columns "
-        f"({', '.join(map(str, rows.columns[:30]))}); {_NAME_THEM}"
+        f"({', '.join(map(str, rows.columns[:30]))}); name them under [stations], as "
+        'lat = "…" and lon = "…"'
     )
 
 
@@ -94,10 +92,8 @@ def places_of(rows: pd.DataFrame, settings: Stations) -> tuple[np.ndarray, np.nd
     if len(columns) == 1:
         north, east = _points(rows[columns[0]])
     else:
-        north, east = (
-            _numbers(rows[column], axis, projected)
-            for column, axis in zip(columns, ("latitude", "longitude"), strict=True)
-        )
+        north = _numbers(rows[columns[0]], "latitude", projected)
+        east = _numbers(rows[columns[1]], "longitude", projected)
     # Spreadsheets and geocoders write 0, 0 for a place that is not known.
     known = np.isfinite(north + east) & ((north != 0) | (east != 0))
     lat, lon = np.where(known, north, np.nan), np.where(known, east, np.nan)
@@ -117,11 +113,8 @@ def _check_degrees(lat: np.ndarray, lon: np.ndarray) -> None:
         place = f"latitude {lat[row]:.10g}, longitude {lon[row]:.10g}"
         if abs(lon[row]) <= 90 and -180 <= lat[row] <= 360:
             raise BadPlace(row, f"{place} look swapped, since a latitude lies within ±90")
-        raise BadPlace(
-            row,
-            f"{place} are not degrees; if they are projected, give their system under "
-            '[stations], like crs = "EPSG:25830"',
-        )
+        advice = 'give their system under [stations], like crs = "EPSG:25830"'
+        raise BadPlace(row, f"{place} are not degrees; if they are projected, {advice}")
 
 
 def _numbers(cells: pd.Series, axis: str, projected: bool) -> np.ndarray:
@@ -169,12 +162,9 @@ def _crs(settings: Stations) -> Any:
 
 
 def _holds_a_layer(path: Path) -> bool:
-    if path.suffix.lower() == ".zip":
-        from zipfile import ZipFile, is_zipfile
-
-        if is_zipfile(path):
-            with ZipFile(path) as packed:
-                return any(name.lower().endswith(".shp") for name in packed.namelist())
+    if path.suffix.lower() == ".zip" and is_zipfile(path):
+        with ZipFile(path) as packed:
+            return any(name.lower().endswith(".shp") for name in packed.namelist())
     if path.suffix.lower() in (".parquet", ".geoparquet"):
         from pyarrow import ArrowException, parquet
 
@@ -193,9 +183,8 @@ def _read_layer(settings: Stations) -> pd.DataFrame:
         if path.suffix.lower().endswith("parquet"):
             layer = geopandas.read_parquet(path)
         else:
-            layer = geopandas.read_file(
-                path, layer=_layer_name(geopandas.list_layers(path), settings)
-            )
+            name = _layer_name(geopandas.list_layers(path), settings)
+            layer = geopandas.read_file(path, layer=name)
     except InputError:
         raise
     except (RuntimeError, ValueError, OSError) as error:

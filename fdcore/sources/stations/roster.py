@@ -1,4 +1,4 @@
-"""Which stations a network has, under which names, and where they are."""
+"""The roster: the list of stations joined with those that report, and the derived ones."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -20,6 +20,7 @@ from .listing import StationList, loose_key, read_station_list
 from .names import name_key
 
 MOST_STATIONS = 20_000
+Places = Mapping[str, Sequence[float]]  # latitude and longitude, by station
 _PLACE = ["lat", "lon"]
 
 
@@ -34,31 +35,31 @@ class Roster:
 
 def roster(
     network: Network,
-    heard: Sequence[str],
-    places: Mapping[str, Sequence[float]],
-    visitors: Iterable[str] = (),
+    reported: Sequence[str],
+    places: Places,
+    covariate_stations: Iterable[str] = (),
     namesakes: Collection[str] = (),
 ) -> Roster:
-    """The listed stations, those ``heard`` from, and the derived ones.
+    """The listed stations, the ``reported`` ones, and the derived ones.
 
-    ``places`` are those that the sources gave; the network's own list wins over them. ``visitors``
-    may have only covariates. ``namesakes`` are different stations, however alike their names.
+    ``places`` are the sources' own; the network's list wins over them. ``covariate_stations`` may
+    have nothing to forecast. ``namesakes`` are different stations, however alike their names.
     """
-    settings, spellings = network.stations, list(dict.fromkeys([*heard, *visitors]))
+    settings, spellings = network.stations, list(dict.fromkeys([*reported, *covariate_stations]))
     listed = StationList(pd.DataFrame(columns=_PLACE, dtype=float))
     if settings is not None:
-        known_as = [settings.aliases.get(name, name) for name in heard]
+        known_as = [settings.aliases.get(name, name) for name in reported]
         listed = read_station_list(settings, known_as, network.timezone)
     published = _published_names(network, listed, spellings, namesakes)
-    if EVERYWHERE in heard:
+    if EVERYWHERE in reported:
         published[EVERYWHERE] = network.name
-    measured = {published[name] for name in heard}
-    for name in measured & listed.doubts.keys():
-        raise InputError(listed.doubts[name])
+    measured = {published[name] for name in reported}
+    for name in measured & listed.misplaced.keys():
+        raise InputError(listed.misplaced[name])
 
     use = settings.use if settings else "all"
     kept = {*measured, *network.derived} if use == "measured" else set(listed.places.index)
-    kept -= listed.doubts.keys()
+    kept -= listed.misplaced.keys()
     unlisted = sorted(measured - set(listed.places.index))
     names = [name for name in listed.places.index if name in kept]
     names += [] if use == "listed" else unlisted
@@ -67,11 +68,11 @@ def roster(
             f"the network has {len(names):,} stations, and fdcast takes up to {MOST_STATIONS:,}; "
             'split it, or set use = "measured" under [stations]'
         )
-    table = listed.places.reindex(names).fillna(_from_sources(places, published))
-    sums, unmade = _sums(network, table, published, measured)
+    table = listed.places.reindex(names).fillna(_source_places(places, published))
+    sums, unmade = _derived_weights(network, table, published, measured)
     for name, weights in sums.items():
         if name not in table.index or table.loc[name].isna().any():
-            table.loc[name] = _middle(table.loc[list(weights)], list(weights.values()))
+            table.loc[name] = _centroid(table.loc[list(weights)], list(weights.values()))
 
     warnings = _spelling_warnings(published, listed)
     if settings is not None and use != "listed":
@@ -81,9 +82,9 @@ def roster(
             counts: dict[str, Any] = {"count": len(silent), "measured": len(measured)}
             warnings.append(Note("many_listed_without_readings", file=settings.path, **counts))
         warnings += _list_warnings(table, unlisted, silent, settings.path)
-    if use != "measured" and listed.doubts:
-        first, *more = listed.doubts
-        cause = listed.doubts[first]
+    if use != "measured" and listed.misplaced:
+        first, *more = listed.misplaced
+        cause = listed.misplaced[first]
         warnings.append(
             Note("misplaced_stations" if more else "misplaced_station", stations=more, cause=cause)
         )
@@ -109,36 +110,36 @@ def _finder(
 def _published_names(
     network: Network, listed: StationList, spellings: list[str], namesakes: Collection[str]
 ) -> dict[str, str]:
-    """The list's spelling, or else the first that was heard."""
+    """The list's spelling, or else the first that a source gave."""
     alias_of = _finder(network.stations.aliases if network.stations else {}, (str, name_key))
     own = {name: name for name in listed.places.index}
     names = listed.other_names | own
     exactly, closely = _finder(names, (str,)), _finder(names, (str, name_key))
     loosely = _finder(own, (loose_key,))
     # "007" is the list's "7", unless a "7" reports too.
-    rivals = Counter(map(loose_key, set(map(name_key, spellings))))
-    first_heard: dict[str, str] = {}
+    collisions = Counter(map(loose_key, set(map(name_key, spellings))))
+    first_seen: dict[str, str] = {}
     published = {}
     for spelling in spellings:
         name = alias_of(spelling) or spelling
         if spelling in namesakes:
             published[spelling] = exactly(name) or name
         else:
-            found = closely(name) or (loosely(name) if rivals[loose_key(name)] <= 1 else None)
-            published[spelling] = found or first_heard.setdefault(name_key(name), name)
+            found = closely(name) or (loosely(name) if collisions[loose_key(name)] <= 1 else None)
+            published[spelling] = found or first_seen.setdefault(name_key(name), name)
     return published
 
 
-def _from_sources(places: Mapping[str, Sequence[float]], published: dict[str, str]) -> pd.DataFrame:
-    sane = {
+def _source_places(places: Places, published: dict[str, str]) -> pd.DataFrame:
+    valid = {
         published[name]: place
         for name, given in places.items()
         if name in published and (place := valid_place(*given))
     }
-    return pd.DataFrame(list(sane.values()), pd.Index(sane, dtype=str), _PLACE, dtype=float)
+    return pd.DataFrame(list(valid.values()), pd.Index(valid, dtype=str), _PLACE, dtype=float)
 
 
-def _sums(
+def _derived_weights(
     network: Network, table: pd.DataFrame, published: dict[str, str], measured: set[str]
 ) -> tuple[dict[str, dict[str, float]], list[Note]]:
     sums: dict[str, dict[str, float]] = {}
@@ -161,7 +162,7 @@ def _sums(
     return sums, unmade
 
 
-def _middle(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:
+def _centroid(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:
     """Of the parts that have a place. Longitudes are averaged on the circle, for 180°."""
     shares = np.abs(weights) * parts["lat"].notna().to_numpy()
     if not shares.any():
@@ -172,12 +173,12 @@ def _middle(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:
 
 def _spelling_warnings(published: dict[str, str], listed: StationList) -> list[Note]:
     """Joining two spellings is a guess, unless the list has the station."""
-    joined = [
+    merged = [
         Note("station_read_as", spelling=spelling, name=name)
         for spelling, name in published.items()
         if spelling != name and name in published and name not in listed.places.index
     ]
-    return [Note("station_names_merged", pairs=joined)] if joined else []
+    return [Note("station_names_merged", pairs=merged)] if merged else []
 
 
 def _list_warnings(

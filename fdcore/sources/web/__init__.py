@@ -1,1 +1,1 @@
-"""Web services. Each finds its ``Feed``s; ``client`` does the asking and ``feeds`` the ordering."""
+"""Web services. Each lists its ``Feed``s; ``feeds`` schedules them, and ``client`` fetches."""

@@ -1,4 +1,4 @@
-"""Asking a web service politely, and for a bounded time."""
+"""The HTTP client: rate limits, retries with back-off, time limits and redaction of the key."""
 
 import gzip
 import html
@@ -26,18 +26,18 @@ log = logging.getLogger(__name__)
 
 Parsed = TypeVar("Parsed")
 
-MOST_BYTES = 64 * 2**20  # of one reply, unpacked
+MAX_BYTES = 64 * 2**20  # of one reply, unpacked
 BACK_OFF = (0.5, 1.0, 2.0)  # seconds before each new try
-LONGEST_PAUSE = 65.0  # that a service may ask for; its quota is per minute
-_MOST_REDIRECTS = 5
-_GARBAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+MAX_PAUSE = 65.0  # that a service may ask for; its quota is per minute
+_MAX_REDIRECTS = 5
+_PARSE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
-class Failed(SourceDown):
+class RequestFailed(SourceDown):
     """One request failed. Others may succeed."""
 
 
-class TooMuch(Failed):
+class ReplyTooLarge(RequestFailed):
     """The reply would be too large or take too long. A shorter period may succeed."""
 
 
@@ -45,12 +45,12 @@ class OutOfTime(SourceDown):
     """The pull has used its time, or its share of requests."""
 
 
-class _Transient(Failed):
+class _Transient(RequestFailed):
     """The same request may succeed."""
 
 
 class _TimedOut(_Transient):
-    pass
+    """No whole reply came within the source's ``timeout``."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Client:
     """One request at a time, to the source's own origin only.
 
     ``limits`` are pairs of a number of requests and the seconds in which they are allowed, and
-    ``asked`` the times of earlier pulls' requests, which count against them.
+    ``request_times`` the times of earlier pulls' requests, which count against them.
     """
 
     def __init__(
@@ -72,15 +72,15 @@ class Client:
         source: WebSource,
         key_header: str = "Authorization",
         limits: Sequence[tuple[int, float]] = (),
-        asked: Sequence[float] = (),
+        request_times: Sequence[float] = (),
     ) -> None:
         self.timeout = source.timeout.total_seconds()
-        self.lost = 0.0  # seconds spent on failures since the last success
+        self.failure_seconds = 0.0  # seconds spent on failures since the last success
         self._source, self._limits = source, limits
         self._deadline = time.monotonic() + source.time_limit.total_seconds()
         self._not_before = 0.0
         now, longest = time.time(), max((seconds for _, seconds in limits), default=0)
-        self.asked = [at for at in asked if now - longest < at <= now + 1]
+        self.request_times = [at for at in request_times if now - longest < at <= now + 1]
         self._key = os.environ.get(source.key_env or "", "").strip()
         if not (self._key.isascii() and self._key.isprintable()):
             raise InputError(f"{source.key_env} holds a character that no key has; set it again")
@@ -104,29 +104,30 @@ class Client:
         link: str,
         parse: Callable[[bytes], Parsed],
         absent: Callable[[Reply], bool] | None = None,
-        divisible: bool = False,
+        splittable: bool = False,
     ) -> Parsed | None:
         """The parsed reply to ``link``, or None if it is ``absent``.
 
-        A reply that ``parse`` chokes on is asked for again, like a server's error. A request that
-        is ``divisible`` is not repeated after a time-out, but raises ``TooMuch``.
+        A reply that ``parse`` fails on is retried, like a server's error. A request that
+        is ``splittable`` is not repeated after a time-out, but raises ``ReplyTooLarge``.
         """
-        url, began, pauses = self.resolve(link), self.lost, iter(BACK_OFF)
+        url, began, pauses = self.resolve(link), self.failure_seconds, iter(BACK_OFF)
         while True:
             try:
-                parsed = self._interpret(self._follow(url), parse, absent)
+                reply = self._follow_redirects(url)
+                parsed = None if absent and absent(reply) else self._parse_reply(reply, parse)
             except _Transient as failure:
                 problem = cause_of(failure)
-                if divisible and isinstance(failure, _TimedOut):
-                    raise TooMuch(problem) from None
+                if splittable and isinstance(failure, _TimedOut):
+                    raise ReplyTooLarge(problem) from None
                 pause = next(pauses, None)
-                if pause is None or self.lost - began >= 2 * self.timeout:
-                    raise Failed(problem) from None
+                if pause is None or self.failure_seconds - began >= 2 * self.timeout:
+                    raise RequestFailed(problem) from None
                 log.debug("%s: %s; trying again", url.path, problem)
-                self.lost += pause
+                self.failure_seconds += pause
                 self._not_before = max(self._not_before, time.monotonic() + pause)
             else:
-                self.lost = 0.0
+                self.failure_seconds = 0.0
                 return parsed
 
     def resolve(self, link: str, page: httpx.URL | None = None) -> httpx.URL:
@@ -134,25 +135,18 @@ class Client:
         try:
             url = (page or self._base).join(link)
         except (httpx.InvalidURL, ValueError):
-            raise Failed(Note("http_bad_link")) from None
+            raise RequestFailed(Note("http_bad_link")) from None
         if _origin(url) != _origin(self._base):
-            elsewhere = self._without_key(f"{url.scheme}://{url.netloc.decode()}")
-            raise Failed(Note("http_other_origin", origin=elsewhere))
+            elsewhere = self._redact(f"{url.scheme}://{url.netloc.decode()}")
+            raise RequestFailed(Note("http_other_origin", origin=elsewhere))
         return url
 
-    def _interpret(
-        self,
-        reply: Reply,
-        parse: Callable[[bytes], Parsed],
-        absent: Callable[[Reply], bool] | None,
-    ) -> Parsed | None:
-        if absent is not None and absent(reply):
-            return None
+    def _parse_reply(self, reply: Reply, parse: Callable[[bytes], Parsed]) -> Parsed:
         if reply.status == 200:
             try:
                 return parse(reply.body)
-            except _GARBAGE as error:
-                log.debug("The reply cannot be read: %s", self._without_key(repr(error)))
+            except _PARSE_ERRORS as error:
+                log.debug("The reply cannot be read: %s", self._redact(repr(error)))
                 raise _Transient(Note("http_unreadable", body=self._excerpt(reply))) from None
         problem = Note("http_status", status=reply.status, body=self._excerpt(reply))
         if reply.status in (401, 403):
@@ -164,41 +158,41 @@ class Client:
                 )
             )
         if reply.status in (408, 413):
-            raise TooMuch(problem)
-        raise (_Transient if reply.status >= 500 else Failed)(problem)
+            raise ReplyTooLarge(problem)
+        raise (_Transient if reply.status >= 500 else RequestFailed)(problem)
 
-    def _follow(self, url: httpx.URL) -> Reply:
-        for _ in range(_MOST_REDIRECTS):
-            reply = self._when_allowed(url)
+    def _follow_redirects(self, url: httpx.URL) -> Reply:
+        for _ in range(_MAX_REDIRECTS):
+            reply = self._send_throttled(url)
             if not (300 <= reply.status < 400 and "location" in reply.headers):
                 return reply
             url = self.resolve(reply.headers["location"], url)
-        raise Failed(Note("http_redirect_loop"))
+        raise RequestFailed(Note("http_redirect_loop"))
 
-    def _when_allowed(self, url: httpx.URL) -> Reply:
+    def _send_throttled(self, url: httpx.URL) -> Reply:
         """Too many requests concern the whole service, and going on could get the key banned."""
         paused = 0.0
-        for least in (*BACK_OFF, LONGEST_PAUSE):
-            self._wait_for_a_turn()
+        for least in (*BACK_OFF, MAX_PAUSE):
+            self._throttle()
             reply = self._send(url)
-            pause = _pause_asked(reply)
+            pause = _retry_after(reply)
             if reply.status != 429:
-                self._not_before = time.monotonic() + min(pause, LONGEST_PAUSE)
-                self.lost += min(pause, LONGEST_PAUSE) if reply.status >= 500 else 0
+                self._not_before = time.monotonic() + min(pause, MAX_PAUSE)
+                self.failure_seconds += min(pause, MAX_PAUSE) if reply.status >= 500 else 0
                 return reply
             paused += max(pause, least)
-            if paused > LONGEST_PAUSE:
+            if paused > MAX_PAUSE:
                 break
             self._not_before = time.monotonic() + max(pause, least)
         raise SourceDown(Note("http_too_many_requests"))
 
-    def _wait_for_a_turn(self) -> None:
+    def _throttle(self) -> None:
         waits = [0.0, self._not_before - time.monotonic()]
-        for most, seconds in self._limits:
-            if len(self.asked) >= most:
-                waits.append(self.asked[-most] + seconds - time.time())
+        for limit, seconds in self._limits:
+            if len(self.request_times) >= limit:
+                waits.append(self.request_times[-limit] + seconds - time.time())
         wait = max(waits)
-        if wait > LONGEST_PAUSE:
+        if wait > MAX_PAUSE:
             raise OutOfTime(Note("http_rate_limit"))
         if time.monotonic() + wait >= self._deadline:
             raise OutOfTime(Note("http_time_limit"))
@@ -206,7 +200,7 @@ class Client:
             log.info("%s: waiting %.0f s for the rate limit", self._source.label, wait)
         time.sleep(wait)
         if self._limits:
-            self.asked.append(round(time.time(), 1))
+            self.request_times.append(round(time.time(), 1))
 
     def _send(self, url: httpx.URL) -> Reply:
         """In a thread, as httpx's time-outs start anew with each byte and miss a slow trickle."""
@@ -225,9 +219,9 @@ class Client:
         except (TimeoutError, httpx.TimeoutException):
             raise _TimedOut(Note("http_timeout", seconds=self.timeout)) from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError, EOFError, zlib.error) as error:
-            raise _Transient(Note("http_no_reply", error=self._without_key(str(error)))) from None
+            raise _Transient(Note("http_no_reply", error=self._redact(str(error)))) from None
         finally:
-            self.lost += time.monotonic() - started
+            self.failure_seconds += time.monotonic() - started
 
     def _receive(self, url: httpx.URL, deadline: float) -> Reply:
         received = bytearray()
@@ -236,24 +230,24 @@ class Client:
                 received += chunk
                 if time.monotonic() > deadline:
                     raise TimeoutError
-                if len(received) > MOST_BYTES:
+                if len(received) > MAX_BYTES:
                     break
         body = bytes(received)
         for _ in ("in transit", "as a file"):
-            if body.startswith(b"\x1f\x8b") and len(body) <= MOST_BYTES:
-                body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(MOST_BYTES + 1)
-        if len(body) > MOST_BYTES:
-            raise TooMuch(Note("http_too_large", megabytes=MOST_BYTES / 2**20))
+            if body.startswith(b"\x1f\x8b") and len(body) <= MAX_BYTES:
+                body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(MAX_BYTES + 1)
+        if len(body) > MAX_BYTES:
+            raise ReplyTooLarge(Note("http_too_large", megabytes=MAX_BYTES / 2**20))
         return Reply(response.status_code, response.headers, body)
 
     def _excerpt(self, reply: Reply) -> str:
         """The start of a reply, as one line of plain text."""
-        text = self._without_key(reply.body[:20_000].decode(errors="replace"))
+        text = self._redact(reply.body[:20_000].decode(errors="replace"))
         text = html.unescape(re.sub(r"(?is)<style.*?</style>|<[^<>]*>", " ", text))
         words = "".join(c if c.isprintable() else " " for c in text).split()
-        return self._without_key(" ".join(words))[:160] or "(empty)"
+        return self._redact(" ".join(words))[:160] or "(empty)"
 
-    def _without_key(self, text: str) -> str:
+    def _redact(self, text: str) -> str:
         # Of "Bearer TOKEN", a server may repeat the token alone.
         return text.replace(self._key.split()[-1], "***") if self._key else text
 
@@ -266,7 +260,7 @@ def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
     return url.scheme, url.host, url.port
 
 
-def _pause_asked(reply: Reply) -> float:
+def _retry_after(reply: Reply) -> float:
     """The seconds that the service wants before the next request."""
     spent = reply.status == 429 or reply.headers.get("x-ratelimit-remaining") == "0"
     text = reply.headers.get("retry-after") if reply.status in (429, 503) else None

@@ -20,11 +20,11 @@ from fdcore.sources.files.standards.erddap import read_erddap
 from fdcore.text.formats import utc_text
 
 from . import names
-from .client import Client, Failed, Reply
+from .client import Client, Reply, RequestFailed
 from .feeds import Feed, read_feeds
-from .windows import Pace, Period, Windows
+from .windows import Period, Sizing, WindowedFeed
 
-_PACE = Pace(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), few=100_000)
+_SIZING = Sizing(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), min_rows=100_000)
 _STATION_COLUMNS = ("station", "station_id", "station_name", "platform", "platform_code", "site")
 
 
@@ -37,7 +37,7 @@ class _Metadata:
         return self.attributes.get((column, name), "")
 
 
-def _find(
+def _list_feeds(
     source: ErddapSource, network: Network, cursor: dict[str, Any], client: Client
 ) -> tuple[Batch, list[Feed]]:
     dataset = quote(source.dataset, safe="")
@@ -57,7 +57,7 @@ def _find(
     where = [column for column in ("latitude", "longitude") if column in metadata.types]
     wanted = ",".join(dict.fromkeys(filter(None, [station, "time", *where, *columns.values()])))
     first, last = _coverage(metadata)
-    period = Period(source, network, cursor, _PACE, lambda: last)
+    period = Period(source, network, cursor, _SIZING, lambda: last)
 
     own = [part.strip() for part in (source.filter or "").split("&") if part.strip()]
 
@@ -66,17 +66,14 @@ def _find(
             during = [f"time>={utc_text(start - source.to_end)}", f"time<={utc_text(end)}"]
             parts = [wanted, *during, *constraints, *own]
             query = "&".join(quote(part, safe=",=") for part in parts)
-            contents = client.get(
-                f"tabledap/{dataset}.csv?{query}",
-                lambda body: _whole(body, source, station),
-                _has_no_rows,
-                divisible=True,
-            )
+            parse = partial(_parse_table, source=source, station=station)
+            link = f"tabledap/{dataset}.csv?{query}"
+            contents = client.get(link, parse, _has_no_rows, splittable=True)
             if contents is not None:
                 rows = network_readings(contents, as_named)
                 yield Batch(rows.assign(time=rows["time"] + source.to_end), places=contents.places)
 
-        return Windows(key, label, client, period, fetch, first)
+        return WindowedFeed(key, label, client, period, fetch, first)
 
     feeds = [
         feed(
@@ -93,36 +90,27 @@ def _find(
 
 def _metadata(body: bytes) -> _Metadata:
     rows = json.loads(body)["table"]["rows"]
-    return _Metadata(
-        {column: type for kind, column, _, type, _ in rows if kind == "variable"},
-        {
-            (column, name): str(value)
-            for kind, column, name, _, value in rows
-            if kind == "attribute"
-        },
-    )
+    types = {column: type for kind, column, _, type, _ in rows if kind == "variable"}
+    attributes = {(c, name): str(value) for kind, c, name, _, value in rows if kind == "attribute"}
+    return _Metadata(types, attributes)
 
 
-def _whole(body: bytes, source: ErddapSource, station: str | None) -> Contents:
+def _parse_table(body: bytes, source: ErddapSource, station: str | None) -> Contents:
     """ERDDAP ends every row, and tells of an error in mid-reply by adding it to the table."""
     if not body.endswith(b"\n") or b"\nError {" in body:
         raise ValueError("the table is cut short")
     try:
         return read_erddap(body, source.dataset, station, None if station else source.dataset)
     except ConflictingReadings:
-        raise Failed(Note("erddap_repeated_times")) from None
+        raise RequestFailed(Note("erddap_repeated_times")) from None
 
 
 def _station_column(source: ErddapSource, metadata: _Metadata) -> str | None:
     if source.station is not None and source.station not in metadata.types:
         raise InputError(unknown("`station` column", source.station, metadata.types))
-    marked = [
-        column for column in metadata.types if metadata.of(column, "cf_role") == "timeseries_id"
-    ]
-    usual = [
-        column for name in _STATION_COLUMNS for column in metadata.types if column.lower() == name
-    ]
-    return next(filter(None, [source.station, *marked, *usual]), None)
+    marked = [c for c in metadata.types if metadata.of(c, "cf_role") == "timeseries_id"]
+    by_name = [c for name in _STATION_COLUMNS for c in metadata.types if c.lower() == name]
+    return next(filter(None, [source.station, *marked, *by_name]), None)
 
 
 def _value_columns(metadata: _Metadata, network: Network) -> dict[str, str]:
@@ -132,9 +120,9 @@ def _value_columns(metadata: _Metadata, network: Network) -> dict[str, str]:
         for column, type in metadata.types.items()
         if type != "String" and column not in ("time", "latitude", "longitude")
     }
-    found = names.variables_among(offered, network)
+    found = names.match_variables(offered, network)
     known = names.spellings(network)
-    best_first = sorted(found, key=lambda column: names.plain(column) not in known)
+    best_first = sorted(found, key=lambda column: names.spelling_key(column) not in known)
     return {found[column]: column for column in reversed(best_first)}
 
 
@@ -168,4 +156,4 @@ def _has_no_rows(reply: Reply) -> bool:
     return reply.status in (404, 500) and b"no matching results" in reply.body
 
 
-read = partial(read_feeds, _find)
+read = partial(read_feeds, _list_feeds)

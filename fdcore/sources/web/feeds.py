@@ -1,4 +1,4 @@
-"""The order of asking: every feed's newest readings first, then history while time remains."""
+"""Scheduling of requests: every feed's newest readings first, then history while time remains."""
 
 import logging
 from collections import deque
@@ -13,39 +13,39 @@ from fdcore.settings import Network
 from fdcore.settings.web import WebSource
 from fdcore.sources.batch import Batch, SourceDown
 
-from .client import Client, Failed, OutOfTime
+from .client import Client, OutOfTime, RequestFailed
 
 log = logging.getLogger(__name__)
 
-_PATIENCE = 3  # time-outs' worth of failures in a row, after which the rest is not asked
+_FAILURE_BUDGET = 3  # time-outs' worth of failures in a row, after which the rest is not asked
 Source = TypeVar("Source", bound=WebSource)
 
 
 class Feed(Protocol):
-    """What can fail by itself: a sensor, a buoy. Its cursor is under its ``key``."""
+    """A series that is fetched, and can fail, on its own. Its cursor is under its ``key``."""
 
     key: str
     label: Note
 
     def recent(self) -> Iterator[Batch]: ...
 
-    def older(self) -> Iterator[Batch]: ...
+    def backfill(self) -> Iterator[Batch]: ...
 
 
 def read_feeds(
-    find: Callable[[Source, Network, dict[str, Any], Client], tuple[Batch, list[Feed]]],
+    list_feeds: Callable[[Source, Network, dict[str, Any], Client], tuple[Batch, list[Feed]]],
     source: Source,
     network: Network,
     cursor: dict[str, Any],
     connect: Callable[[Source], Client] = Client,
 ) -> Iterator[Batch]:
-    """A web source's batches. ``find`` gives one with the stations' places, and the feeds."""
+    """A web source's batches. ``list_feeds`` gives one with the stations' places, and the feeds."""
     try:
         with closing(connect(source)) as client:
             log.info("Asking %s", source.label)
-            found, feeds = find(source, network, cursor, client)
-            for batch in chain([found], _Turns(client, feeds, cursor).batches(source.label)):
-                asked = {"asked": list(client.asked)} if client.asked else {}
+            found, feeds = list_feeds(source, network, cursor, client)
+            for batch in chain([found], _Scheduler(client, feeds, cursor).batches(source.label)):
+                asked = {"asked": list(client.request_times)} if client.request_times else {}
                 warnings = [Note("web_source", source=source.label, note=w) for w in batch.warnings]
                 yield Batch(batch.readings, batch.cursor | asked, batch.places, warnings)
     except InputError as error:
@@ -55,20 +55,20 @@ def read_feeds(
         yield Batch(refusal=f"{source.label}: {error}")
 
 
-def retried(problem: Note) -> Note:
+def will_retry(problem: Note) -> Note:
     return Note("web_retry", problem=problem)
 
 
-class _Turns:
+class _Scheduler:
     """Feeds that failed last time go last, so that they cannot keep the others from their turn."""
 
     def __init__(self, client: Client, feeds: list[Feed], cursor: dict[str, Any]) -> None:
         self.client = client
         before = cursor.get("failures", {})
         self.failures: dict[str, int] = {f.key: before[f.key] for f in feeds if f.key in before}
-        passed_over = {key: place for place, key in enumerate(cursor.get("waiting", []))}
+        position = {key: place for place, key in enumerate(cursor.get("waiting", []))}
         self.waiting = deque(
-            sorted(feeds, key=lambda f: (before.get(f.key, 0), passed_over.get(f.key, len(feeds))))
+            sorted(feeds, key=lambda f: (before.get(f.key, 0), position.get(f.key, len(feeds))))
         )
         self.answered: list[Feed] = []
         self._failed: dict[Note, list[Note]] = {}  # the feeds' labels, by cause
@@ -79,7 +79,7 @@ class _Turns:
         total, stop = len(self.waiting), None
         try:
             yield from self.recent()
-            yield from self.older(label)
+            yield from self.backfill(label)
         except SourceDown as error:
             stop = error
         if isinstance(stop, OutOfTime) and self.answered:
@@ -91,7 +91,7 @@ class _Turns:
         problems = [Note("feeds_failed", feeds=f, cause=c) for c, f in self._failed.items()]
         problems += [Note("feed_history_not_asked")] if self._history_is_left else []
         cursor = {"failures": self.failures, "waiting": [feed.key for feed in self.waiting]}
-        yield Batch(cursor=cursor, warnings=list(map(retried, problems)) if self.answered else [])
+        yield Batch(cursor=cursor, warnings=[will_retry(p) for p in problems if self.answered])
         if not self.answered:
             problems += [cause_of(stop)] if stop else []
             raise SourceDown(Note("web_problems", problems=problems))
@@ -99,11 +99,11 @@ class _Turns:
             raise stop
 
     def recent(self) -> Iterator[Batch]:
-        while self.waiting and not self._patience_is_spent():
+        while self.waiting and not self._is_over_budget():
             feed = self.waiting[0]
             try:
                 yield from feed.recent()
-            except (Failed, InputError) as error:
+            except (RequestFailed, InputError) as error:
                 self._failed.setdefault(cause_of(error), []).append(feed.label)
                 self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
             except OutOfTime:
@@ -117,15 +117,15 @@ class _Turns:
         for feed in self.waiting:
             self._failed.setdefault(Note("feeds_not_asked"), []).append(feed.label)
 
-    def older(self, label: str) -> Iterator[Batch]:
+    def backfill(self, label: str) -> Iterator[Batch]:
         """A period of each feed in turn, so that their records grow backwards together."""
-        self.client.lost, periods = 0.0, 0
-        queue = deque((feed, feed.older()) for feed in self.answered)
-        while queue and not self._patience_is_spent():
+        self.client.failure_seconds, periods = 0.0, 0
+        queue = deque((feed, feed.backfill()) for feed in self.answered)
+        while queue and not self._is_over_budget():
             feed, batches = queue.popleft()
             try:
                 batch = next(batches, None)
-            except (Failed, InputError) as error:
+            except (RequestFailed, InputError) as error:
                 history = Note("feed_history", feed=feed.label)
                 self._failed.setdefault(cause_of(error), []).append(history)
                 continue
@@ -137,5 +137,5 @@ class _Turns:
                 queue.append((feed, batches))
         self._history_is_left = bool(queue)
 
-    def _patience_is_spent(self) -> bool:
-        return self.client.lost >= _PATIENCE * self.client.timeout
+    def _is_over_budget(self) -> bool:
+        return self.client.failure_seconds >= _FAILURE_BUDGET * self.client.timeout

@@ -1,4 +1,4 @@
-"""From a service's names, times, places and units to the network's."""
+"""From a service's names, times and units to the network's."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,21 +17,19 @@ Key = TypeVar("Key")
 
 def spellings(network: Network) -> dict[str, str]:
     """The variable that each plain spelling means. A ``column`` is the only one of its own."""
-    return {
-        plain(spelling): name
-        for name, variable in network.variables.items()
-        for spelling in ([] if variable.column else [variable.standard_name, *variable.spellings])
-        if spelling
-    } | {plain(variable.column or name): name for name, variable in network.variables.items()}
+    variables = network.variables.items()
+    others = [(s, n) for n, v in variables if not v.column for s in (v.standard_name, *v.spellings)]
+    own = [(v.column or name, name) for name, v in variables]
+    return {spelling_key(spelling): name for spelling, name in others + own if spelling}
 
 
-def variables_among(offered: Mapping[Key, Sequence[str]], network: Network) -> dict[Key, str]:
+def match_variables(offered: Mapping[Key, Sequence[str]], network: Network) -> dict[Key, str]:
     """The network's variable for each thing on offer that has one, by any of the thing's names."""
     by_spelling = spellings(network)
     found = {
         key: by_spelling[known[0]]
         for key, names in offered.items()
-        if (known := [name for name in map(plain, names) if name in by_spelling])
+        if (known := [name for name in map(spelling_key, names) if name in by_spelling])
     }
     if not found:
         has = sorted({names[0] for names in offered.values()})
@@ -97,5 +95,5 @@ def in_network_units(
     return rows.assign(variable=name, value=converted)
 
 
-def plain(name: str) -> str:
+def spelling_key(name: str) -> str:
     return folded(re.sub(r"(?<=\d)[.,_]0\b", "", name))  # PM1.0 is not PM10

@@ -18,13 +18,13 @@ from fdcore.sources.files.standards.ndbc import COLUMNS, read_ndbc
 from fdcore.sources.stations.coordinates import valid_place
 
 from . import names
-from .client import Client, Failed, Reply
-from .feeds import Feed, read_feeds, retried
-from .windows import now, start_of
+from .client import Client, Reply, RequestFailed
+from .feeds import Feed, read_feeds, will_retry
+from .windows import now
 
 _YEARS = 3  # whole ones before the newest reading's, unless the source has a `start`
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_AWAITED = pd.Timedelta(days=150)  # after its period ends, a missing file may yet appear
+_PUBLICATION_DELAY = pd.Timedelta(days=150)  # after its period ends, a missing file may yet appear
 
 
 @dataclass(frozen=True)
@@ -33,18 +33,18 @@ class _Listed:
     measures_weather: bool
 
 
-def _find(
+def _list_feeds(
     source: NdbcSource, network: Network, cursor: dict[str, Any], client: Client
 ) -> tuple[Batch, list[Feed]]:
-    names.variables_among({column: [column] for column in COLUMNS}, network)
+    names.match_variables({column: [column] for column in COLUMNS}, network)
     warnings = []
     try:
         listed = client.get("activestations.xml", _active_stations) or {}
-    except Failed as error:
+    except RequestFailed as error:
         if not (source.stations or cursor.get("stations")):
             raise
         listed = {}
-        warnings.append(retried(Note("ndbc_list_failed", cause=cause_of(error))))
+        warnings.append(will_retry(Note("ndbc_list_failed", cause=cause_of(error))))
     boxed = [id for id, at in listed.items() if at.measures_weather and source.covers(at.place)]
     # A buoy leaves the list while it is out of the water.
     ids = [*source.stations, *(boxed if source.bbox else ()), *cursor.get("stations", ())]
@@ -54,48 +54,45 @@ def _find(
     places = {id: at.place for id, at in listed.items() if id in ids and at.place}
     if listed and not cursor and (unplaced := [id for id in ids if id not in places]):
         warnings.append(Note("ndbc_no_place", stations=unplaced))
-    start = start_of(source, network)
+    start = source.start_in(network.timezone)
     buoys: list[Feed] = [_Buoy(id, client, network, start, cursor, bool(listed)) for id in ids]
     return Batch(None, {"stations": ids}, places, warnings), buoys
 
 
+@dataclass(eq=False)
 class _Buoy:
     """Its cursor: the periods ``read``, up to when they have ``settled`` the readings, and the day
     it last ``looked`` for more. Real-time rows never replace those checked ones."""
 
-    def __init__(
-        self,
-        id: str,
-        client: Client,
-        network: Network,
-        start: pd.Timestamp | None,
-        cursor: dict[str, Any],
-        site_is_up: bool,
-    ) -> None:
-        """Unless the ``site_is_up``, a 404 says nothing of whether a file exists."""
-        self._site_is_up = site_is_up
-        self.key, self.label = f"station {id}", Note("feed_station", stations=[id])
-        self._id, self._client, self._network, self._start = id, client, network, start
-        self._state: dict[str, Any] = dict(cursor.get(self.key, {}))
+    id: str
+    client: Client
+    network: Network
+    start: pd.Timestamp | None
+    cursor: dict[str, Any]
+    site_is_up: bool  # otherwise a 404 says nothing of whether a file exists
+
+    def __post_init__(self) -> None:
+        self.key, self.label = f"station {self.id}", Note("feed_station", stations=[self.id])
+        self._state: dict[str, Any] = dict(self.cursor.get(self.key, {}))
         self._now = self._newest = now()
 
     def recent(self) -> Iterator[Batch]:
-        rows = self._file(f"data/realtime2/{self._id}.txt")
+        rows = self._file(f"data/realtime2/{self.id}.txt")
         if rows is None:
-            yield Batch(warnings=[Note("ndbc_no_realtime", stations=[self._id])])
+            yield Batch(warnings=[Note("ndbc_no_realtime", stations=[self.id])])
             return
-        self._site_is_up = True
+        self.site_is_up = True
         if len(rows):
             self._newest = min(self._now, rows["time"].max())
         settled = self._state.get("settled")
         yield Batch(rows if settled is None else rows[rows["time"] > pd.Timestamp(settled)])
 
-    def older(self) -> Iterator[Batch]:
+    def backfill(self) -> Iterator[Batch]:
         today = f"{self._now:%Y-%m-%d}"
         if self._state.get("looked") == today:
             return
-        first = self._newest.year - _YEARS if self._start is None else self._start.year
-        failures: list[Failed] = []
+        first = self._newest.year - _YEARS if self.start is None else self.start.year
+        failures: list[RequestFailed] = []
         for number in range(self._newest.year, first - 1, -1):
             year = pd.Period(str(number), "Y")
             yield from self._period(year, failures)
@@ -105,19 +102,19 @@ class _Buoy:
                     yield from self._period(month, failures)
         if failures:
             raise failures[0]
-        if self._site_is_up:
+        if self.site_is_up:
             yield self._batch(None, looked=today)
 
-    def _period(self, period: pd.Period, failures: list[Failed]) -> Iterator[Batch]:
+    def _period(self, period: pd.Period, failures: list[RequestFailed]) -> Iterator[Batch]:
         """One file that fails must not hide the older ones."""
         read, missing = self._state.get("read", []), self._state.get("missing", [])
-        too_old = self._start is not None and period.end_time < self._start
+        too_old = self.start is not None and period.end_time < self.start
         too_new = period.end_time > self._now or period.start_time > self._newest
         if str(period) in (*read, *missing) or too_old or too_new:
             return
         try:
             rows = self._rows_of(period)
-        except Failed as error:
+        except RequestFailed as error:
             failures.append(error)
             yield Batch()  # a turn, after which the source may give up
             return
@@ -125,11 +122,11 @@ class _Buoy:
             times = [time.isoformat() for time in rows["time"].nlargest(1)]
             settled = max([*times, self._state.get("settled", "1900-01-01")])
             yield self._batch(rows, read=[*read, str(period)], settled=settled)
-        elif self._site_is_up and self._now - period.end_time > _AWAITED:
+        elif self.site_is_up and self._now - period.end_time > _PUBLICATION_DELAY:
             yield self._batch(None, missing=[*missing, str(period)])
 
     def _rows_of(self, period: pd.Period) -> pd.DataFrame | None:
-        id = self._id.lower()
+        id = self.id.lower()
         if period.freqstr != "M":
             return self._file(f"data/historical/stdmet/{id}h{period.year}.txt.gz")
         folder = f"data/stdmet/{_MONTHS[period.month - 1]}/"
@@ -144,11 +141,11 @@ class _Buoy:
         return None
 
     def _file(self, link: str) -> pd.DataFrame | None:
-        contents = self._client.get(link, lambda body: read_ndbc(body, link, self._id), _is_absent)
+        contents = self.client.get(link, lambda body: read_ndbc(body, link, self.id), _is_absent)
         if contents is None:
             return None
-        rows = network_readings(contents, self._network)
-        return rows if self._start is None else rows[rows["time"] >= self._start]
+        rows = network_readings(contents, self.network)
+        return rows if self.start is None else rows[rows["time"] >= self.start]
 
     def _batch(self, rows: pd.DataFrame | None, **changes: Any) -> Batch:
         self._state = self._state | changes
@@ -173,4 +170,4 @@ def _active_stations(body: bytes) -> dict[str, _Listed]:
     }
 
 
-read = partial(read_feeds, _find)
+read = partial(read_feeds, _list_feeds)

@@ -17,18 +17,19 @@ from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.web import OPENAQ_URL, OpenAqSource
 from fdcore.sources.batch import Batch
-from fdcore.sources.files.contents import NOT_JUDGED, SUSPECT
+from fdcore.sources.files.contents import NOT_EVALUATED, SUSPECT
 from fdcore.sources.stations.coordinates import valid_place
 from fdcore.text.formats import utc_text
 
 from . import names
-from .client import Client, Failed, is_not_found
-from .feeds import Feed, read_feeds, retried
-from .windows import Pace, Period, Windows
+from .client import Client, RequestFailed, is_not_found
+from .feeds import Feed, read_feeds, will_retry
+from .windows import Period, Sizing, WindowedFeed
 
+Parser = Callable[[Any], Any]  # of one record of a page
 PAGE = 1000
 LIMITS = ((60, 61.0), (2000, 3601.0))  # a second over, for the time a request travels
-_PACE = Pace(history=pd.Timedelta(days=365), window=pd.Timedelta(days=40), few=450)  # one page
+_SIZING = Sizing(pd.Timedelta(days=365), window=pd.Timedelta(days=40), min_rows=450)  # one page
 
 
 @dataclass(frozen=True)
@@ -49,18 +50,18 @@ def read(source: OpenAqSource, network: Network, cursor: dict[str, Any]) -> Iter
             raise InputError(f"set {source.key_env} to the key of your OpenAQ account")
         return Client(source, "X-API-Key", LIMITS, cursor.get("asked", ()))
 
-    return read_feeds(_find, source, network, cursor, connect)
+    return read_feeds(_list_feeds, source, network, cursor, connect)
 
 
-def _find(
+def _list_feeds(
     source: OpenAqSource, network: Network, cursor: dict[str, Any], client: Client
 ) -> tuple[Batch, list[Feed]]:
     listed, warnings = _locations(source, client)
     offered = {id: [name] for at in listed for id, (name, _) in at.sensors.items()}
-    variables = names.variables_among(offered, network)
+    variables = names.match_variables(offered, network)
     useful = [at for at in listed if at.sensors.keys() & variables.keys()]
     newest = max((at.last for at in useful if at.last), default=None)
-    period = Period(source, network, cursor, _PACE, lambda: newest)
+    period = Period(source, network, cursor, _SIZING, lambda: newest)
     useful = [at for at in useful if at.last is None or at.last > period.start]
     if not useful:
         raise InputError(f"its newest reading is from {newest:%Y-%m-%d}, before `start`")
@@ -71,15 +72,15 @@ def _find(
     def feed(at: _Location, sensor: int, name: str) -> Feed:
         def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Batch]:
             window = {"datetime_from": utc_text(start), "datetime_to": utc_text(end)}
-            for hours in _pages(client, f"sensors/{sensor}/hours", window, _hour, divisible=True):
+            for hours in _pages(client, f"sensors/{sensor}/hours", window, _hour, splittable=True):
                 times, values, flags = zip(*hours, strict=True)
                 rows = pd.DataFrame(
                     {"time": names.utc_times(times), "value": names.numbers(values)}
-                ).assign(station=stations[at.id], flag=np.where(flags, SUSPECT, NOT_JUDGED))
+                ).assign(station=stations[at.id], flag=np.where(flags, SUSPECT, NOT_EVALUATED))
                 yield Batch(names.in_network_units(rows, name, at.sensors[sensor][1], network))
 
         label = Note("feed_sensor", name, [stations[at.id]], sensor=f"sensor {sensor}")
-        return Windows(f"sensor {sensor}", label, client, period, fetch, at.first)
+        return WindowedFeed(f"sensor {sensor}", label, client, period, fetch, at.first)
 
     places = {stations[at.id]: at.place for at in useful if at.place}
     found = Batch(None, period.cursor | {"names": stations}, places, warnings)
@@ -89,17 +90,17 @@ def _find(
 def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], list[Note]]:
     """Those listed by number, and those in the box. Each stays in one place."""
     found: list[_Location] = []
-    failures: list[Failed] = []
+    failures: list[RequestFailed] = []
     warnings, unknown = [], []
     for number in source.stations:
         try:
             page = client.get(f"locations/{number}", partial(_results, _location), is_not_found)
-        except Failed as error:
+        except RequestFailed as error:
             failures.append(error)
             if len(failures) > len(found) + 1:  # the service, not one location
                 raise
             problem = Note("openaq_location_failed", stations=[number], cause=cause_of(error))
-            warnings.append(retried(problem))
+            warnings.append(will_retry(problem))
         else:
             found += page or []
             unknown += [] if page else [number]
@@ -123,19 +124,15 @@ def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], l
 
 
 def _pages(
-    client: Client,
-    path: str,
-    query: dict[str, str],
-    parse: Callable[[Any], Any],
-    divisible: bool = False,
+    client: Client, path: str, query: dict[str, str], parse: Parser, splittable: bool = False
 ) -> Iterator[list[Any]]:
     """``meta.found`` is not a total, so only a short page ends it."""
     before = None
     for number in count(1):
         link = f"{path}?{urlencode(query | {'limit': PAGE, 'page': number})}"
-        page = client.get(link, partial(_results, parse), divisible=divisible)
+        page = client.get(link, partial(_results, parse), splittable=splittable)
         if page and page == before:
-            raise Failed(Note("openaq_page_repeats"))
+            raise RequestFailed(Note("openaq_page_repeats"))
         if page:
             yield page
         if page is None or len(page) < PAGE:
@@ -143,7 +140,7 @@ def _pages(
         before = page
 
 
-def _results(parse: Callable[[Any], Any], body: bytes) -> list[Any]:
+def _results(parse: Parser, body: bytes) -> list[Any]:
     return [parse(result) for result in json.loads(body)["results"]]
 
 

@@ -19,15 +19,15 @@ from fdcore.sources.stations.coordinates import valid_place
 from fdcore.text.formats import utc_text
 
 from . import names
-from .client import Client, Failed
+from .client import Client, RequestFailed
 from .feeds import Feed, read_feeds
-from .windows import Pace, Period, Windows
+from .windows import Period, Sizing, WindowedFeed
 
-_PACE = Pace(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), few=10_000)
+_SIZING = Sizing(history=pd.Timedelta(days=730), window=pd.Timedelta(days=10), min_rows=10_000)
 _PAGE = 1000  # a wish: the server may send fewer
 _SAMPLED = 5  # Datastreams asked for their newest reading, where none says when it ends
-_MOST_IDLE_PAGES = 10  # in a row, empty or the same as the last
-_LONGEST_DAY = pd.Timedelta(hours=25)
+_MAX_IDLE_PAGES = 10  # in a row, empty or the same as the last
+_MAX_DAY = pd.Timedelta(hours=25)
 
 
 @dataclass(frozen=True)
@@ -44,32 +44,32 @@ class _Stream:
     last: pd.Timestamp | None
 
 
-def _find(
+def _list_feeds(
     source: SensorThingsSource, network: Network, cursor: dict[str, Any], client: Client
 ) -> tuple[Batch, list[Feed]]:
     streams, warnings = _streams(source, client)
-    variables = names.variables_among({s: [s.property, s.name] for s in streams}, network)
+    variables = names.match_variables({s: [s.property, s.name] for s in streams}, network)
     names.check_units_agree(((name, s.units) for s, name in variables.items()), network)
-    period = Period(source, network, cursor, _PACE, partial(_newest, client, list(variables)))
+    period = Period(source, network, cursor, _SIZING, partial(_newest, client, list(variables)))
     things = names.station_names(
         {s.thing: s.thing_name for s in variables}, cursor.get("names", {})
     )
     stations = _stations(variables, things, cursor.get("stations", {}))
     # An interval across the edge of a window is in neither, so each window reaches further back.
-    margin = max(_LONGEST_DAY, network.step, source.interval or network.step) + source.to_end
+    margin = max(_MAX_DAY, network.step, source.interval or network.step) + source.to_end
 
     def feed(stream: _Stream, name: str) -> Feed:
         def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Batch]:
             since, until = utc_text(start - margin), utc_text(end)
             during = f"phenomenonTime ge {since} and phenomenonTime le {until}"
             link = _observations(stream, filter=during, orderby="phenomenonTime asc", top=_PAGE)
-            for page in _pages(client, link, _observation, divisible=True):
+            for page in _pages(client, link, _observation, splittable=True):
                 rows, interval = _rows(page, source)
                 rows["station"] = stations[stream.id]
                 yield Batch(names.in_network_units(rows, name, stream.units, network, interval))
 
         label = Note("feed_sensor", name, [stations[stream.id]], sensor=f"Datastream {stream.id}")
-        return Windows(f"stream {stream.id}", label, client, period, fetch, stream.first)
+        return WindowedFeed(f"stream {stream.id}", label, client, period, fetch, stream.first)
 
     places = {stations[s.id]: s.place for s in variables if s.place}
     found = Batch(None, period.cursor | {"names": things, "stations": stations}, places, warnings)
@@ -86,7 +86,7 @@ def _streams(source: SensorThingsSource, client: Client) -> tuple[list[_Stream],
     streams = [stream for page in _pages(client, link, _stream) for stream in page]
     for number, stream in enumerate(streams):
         if stream.place is None and stream.more_places:
-            with suppress(Failed):  # the readings are of use without a place
+            with suppress(RequestFailed):  # the readings are of use without a place
                 pages = _pages(client, stream.more_places, _place)
                 place = next((at for page in pages for at in page if at), None)
                 streams[number] = replace(stream, place=place)
@@ -124,14 +124,14 @@ def _newest(client: Client, streams: list[_Stream]) -> pd.Timestamp | None:
         try:
             link = _observations(stream, orderby="phenomenonTime desc", top=1)
             page = next(_pages(client, link, _observation), [])
-        except Failed:
+        except RequestFailed:
             break
         ends += [names.utc_time(end) for _, end, _ in page[:1]]
     return max(filter(None, ends), default=None)
 
 
 def _pages(
-    client: Client, link: str, parse: Callable[[Any], Any], divisible: bool = False
+    client: Client, link: str, parse: Callable[[Any], Any], splittable: bool = False
 ) -> Iterator[list[Any]]:
     """Only the lack of a next link ends it; a short page does not."""
 
@@ -142,15 +142,15 @@ def _pages(
     url, seen, before, idle = client.resolve(link), set(), None, 0
     while True:
         seen.add(url)
-        items, link = client.get(str(url), page, divisible=divisible) or ([], "")
+        items, link = client.get(str(url), page, splittable=splittable) or ([], "")
         idle = idle + 1 if items in ([], before) else 0
         if not idle:
             yield items
         if not link:
             return
         url = client.resolve(link, url)
-        if url in seen or idle > _MOST_IDLE_PAGES:
-            raise Failed(Note("sensorthings_page_loop"))
+        if url in seen or idle > _MAX_IDLE_PAGES:
+            raise RequestFailed(Note("sensorthings_page_loop"))
         before = items
 
 
@@ -209,4 +209,4 @@ def _rows(page: list[Any], source: SensorThingsSource) -> tuple[pd.DataFrame, pd
     return rows, source.interval or ((times - began).median() if began.notna().any() else None)
 
 
-read = partial(read_feeds, _find)
+read = partial(read_feeds, _list_feeds)

@@ -1,4 +1,4 @@
-"""A feed that is asked for one period at a time, forwards to now and backwards to its start."""
+"""Fetching a feed in time windows of adaptive width, forwards to now and back to its start."""
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
@@ -8,39 +8,29 @@ import pandas as pd
 
 from fdcore.notes import Note
 from fdcore.settings import Network
-from fdcore.settings.web import WebSource, WindowedSource
+from fdcore.settings.web import WindowedSource
 from fdcore.sources.batch import Batch, SourceDown
 
-from .client import Client, TooMuch
+from .client import Client, ReplyTooLarge
 
-MOST_ROWS = 2_000_000  # of one period, which is held in memory
+MAX_ROWS = 2_000_000  # of one period, which is held in memory
 _DAY = pd.Timedelta(days=1)
-_NARROWEST, _WIDEST = pd.Timedelta(hours=1), 360 * _DAY
-_LONGEST_SILENCE = 30 * _DAY  # that is asked for again, in case a logger uploads it late
+_MIN_WIDTH, _MAX_WIDTH = pd.Timedelta(hours=1), 360 * _DAY
+_MAX_LOOKBACK = 30 * _DAY  # that is asked for again, in case a logger uploads it late
 
 # The readings of (start, end], page by page. Others may come too; they are dropped.
 Fetch = Callable[[pd.Timestamp, pd.Timestamp], Iterator[Batch]]
 
 
 @dataclass(frozen=True)
-class Pace:
+class Sizing:
     history: pd.Timedelta  # read at first, unless the source has a `start`
     window: pd.Timedelta  # the first period asked for
-    few: int  # readings, under which the next period is twice as long
+    min_rows: int  # readings, under which the next period is twice as long
 
 
 def now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC").tz_localize(None).floor("s")
-
-
-def start_of(source: WebSource, network: Network) -> pd.Timestamp | None:
-    """The source's ``start`` in UTC. Without an offset it is in the network's zone."""
-    if source.start is None:
-        return None
-    start = pd.Timestamp(source.start)
-    if start.tz is None:
-        start = start.tz_localize(network.timezone, ambiguous=True, nonexistent="shift_forward")
-    return start.tz_convert(None)
 
 
 class Period:
@@ -54,60 +44,58 @@ class Period:
         source: WindowedSource,
         network: Network,
         cursor: dict[str, Any],
-        pace: Pace,
+        sizing: Sizing,
         newest: Callable[[], pd.Timestamp | None],
     ) -> None:
-        self.pace, self.overlap, self.now = pace, source.overlap, now()
+        self.sizing, self.overlap, self.now = sizing, source.overlap, now()
         self.stored = cursor
         if "period" in cursor:
             self.start, self.entry = map(pd.Timestamp, cursor["period"])
         else:
             last = min(newest() or self.now, self.now).ceil("s")
-            given = start_of(source, network)
+            given = source.start_in(network.timezone)
             # Periods are open at their start, and a reading at `start` itself is wanted.
-            self.start = last - pace.history if given is None else given - pd.Timedelta(seconds=1)
-            self.entry = max(self.start, last - pace.window + 2 * _DAY)
+            self.start = last - sizing.history if given is None else given - pd.Timedelta(seconds=1)
+            self.entry = max(self.start, last - sizing.window + 2 * _DAY)
         ahead = any(variable.role == "known_ahead" for variable in network.variables.values())
         self.end = self.now + _DAY + (network.horizon if ahead else pd.Timedelta(0))
         self.cursor = {"period": [self.start.isoformat(), self.entry.isoformat()]}
 
 
-class Windows:
+@dataclass(eq=False)
+class WindowedFeed:
     """Its cursor holds how far back it has read, and the time of its newest reading."""
 
-    def __init__(
-        self,
-        key: str,
-        label: Note,
-        client: Client,
-        period: Period,
-        fetch: Fetch,
-        first: pd.Timestamp | None = None,
-    ) -> None:
-        """``first`` is when the service says that the readings begin."""
-        self.key, self.label = key, label
-        self._client, self._period, self._fetch = client, period, fetch
+    key: str
+    label: Note
+    client: Client
+    period: Period
+    fetch: Fetch
+    first: pd.Timestamp | None = None  # when the service says that the readings begin
+
+    def __post_init__(self) -> None:
+        key, period, first = self.key, self.period, self.first
         self._start = period.start if first is None else max(period.start, first.floor("s") - _DAY)
         entry = max(period.entry, min(self._start, period.now))
         self._oldest, self._newest = map(pd.Timestamp, period.stored.get(key, [entry, entry]))
         # If the period was too much last time, with no time left to narrow it, begin narrower.
         failures = min(period.stored.get("failures", {}).get(key, 0), 2)
-        self._width, self._widest = period.pace.window / 4**failures, _WIDEST
+        self._width, self._max_width = period.sizing.window / 4**failures, _MAX_WIDTH
         self._placed: set[str] = set()
 
     def recent(self) -> Iterator[Batch]:
-        period, edge = self._period, self._oldest
+        period, edge = self.period, self._oldest
         if self.key in period.stored:
             edge = max(period.start, self._newest - period.overlap)
         while edge < period.end:
             edge, batch = yield from self._window(edge, period.end)
-            silent = min(edge, period.now).floor("D") - _LONGEST_SILENCE
+            silent = min(edge, period.now).floor("D") - _MAX_LOOKBACK
             times = [] if batch.readings is None else batch.readings["time"]
-            heard = times[times <= period.now].nlargest(1) if len(times) else []
-            self._newest = max(self._newest, silent, *heard).floor("s")
+            latest = times[times <= period.now].nlargest(1) if len(times) else []
+            self._newest = max(self._newest, silent, *latest).floor("s")
             yield self._with_cursor(batch)
 
-    def older(self) -> Iterator[Batch]:
+    def backfill(self) -> Iterator[Batch]:
         while self._oldest > self._start:
             self._oldest, batch = yield from self._window(self._oldest, self._start)
             # A mooring may have moved: the newest place is the one to keep.
@@ -118,7 +106,7 @@ class Windows:
         self, edge: pd.Timestamp, goal: pd.Timestamp
     ) -> Generator[Batch, None, tuple[pd.Timestamp, Batch]]:
         """How far it got from ``edge`` towards ``goal``, and the readings on the way."""
-        lost = self._client.lost
+        before = self.client.failure_seconds
         while True:
             width = min(self._width.ceil("s"), abs(goal - edge))
             start, end = (edge, edge + width) if goal > edge else (edge - width, edge)
@@ -127,25 +115,25 @@ class Windows:
                 self._collect(start, end, pages)
                 break
             except SourceDown as error:
-                patient = self._client.lost - lost < 2 * self._client.timeout
-                if isinstance(error, TooMuch) and width > _NARROWEST and patient:
-                    self._width = self._widest = width / 2
+                in_budget = self.client.failure_seconds - before < 2 * self.client.timeout
+                if isinstance(error, ReplyTooLarge) and width > _MIN_WIDTH and in_budget:
+                    self._width = self._max_width = width / 2
                     continue
                 yield _within(pages, start, end)  # kept, but asked for again
                 raise
         batch = _within(pages, start, end)
         count = 0 if batch.readings is None else len(batch.readings)
-        if width >= self._width and count < self._period.pace.few:
-            self._width = min(2 * self._width, self._widest)
+        if width >= self._width and count < self.period.sizing.min_rows:
+            self._width = min(2 * self._width, self._max_width)
         return end if goal > edge else start, batch
 
     def _collect(self, start: pd.Timestamp, end: pd.Timestamp, pages: list[Batch]) -> None:
-        held = 0
-        for page in self._fetch(start, end):
+        n_rows = 0
+        for page in self.fetch(start, end):
             pages.append(page)
-            held += 0 if page.readings is None else len(page.readings)
-            if held > MOST_ROWS:
-                raise TooMuch(Note("web_too_many_readings", count=MOST_ROWS))
+            n_rows += 0 if page.readings is None else len(page.readings)
+            if n_rows > MAX_ROWS:
+                raise ReplyTooLarge(Note("web_too_many_readings", count=MAX_ROWS))
 
     def _with_cursor(self, batch: Batch) -> Batch:
         self._placed |= batch.places.keys()

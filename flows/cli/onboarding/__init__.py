@@ -1,4 +1,4 @@
-"""From files to a config: survey them, propose settings, write those, say what was found."""
+"""``fdcast init``: survey the files, propose settings, write the config and summarise it."""
 
 import logging
 import tomllib
@@ -20,7 +20,7 @@ from .survey import survey
 
 log = logging.getLogger(__name__)
 
-_MANY_UNMEASURED, _MOST_WARNINGS = 50, 20
+_MAX_UNMEASURED, _MAX_WARNINGS = 50, 20
 
 
 def write_config(
@@ -28,7 +28,7 @@ def write_config(
     preset: str,
     stations: Path | None,
     zone: str | None,
-    given: FileFormat,
+    options: FileFormat,
     output: Path,
 ) -> str:
     """Returns an account of what was found and guessed. A config that exists is never replaced."""
@@ -38,23 +38,21 @@ def write_config(
         raise InputError(f"{stations} does not exist; check --stations")
     if output.exists():
         raise InputError(f"{output} exists already; remove it, or name another with -o")
-    found = survey(paths, given, zone or "UTC", stations)
-    proposal, folder = (
-        propose(found, preset, zone, given, output.resolve()),
-        output.resolve().parent,
-    )
+    found = survey(paths, options, zone or "UTC", stations)
+    proposal = propose(found, preset, zone, options, output.resolve())
+    folder = output.resolve().parent
 
     def checked(proposal: Proposal) -> Roster:
         table = tomllib.loads(config_text(proposal, folder))
         network = Network.model_validate(table, context={"folder": folder})
-        return roster(network, proposal.heard, found.places)
+        return roster(network, proposal.reported, found.places)
 
     listed = checked(proposal)
-    if len(listed.places) - len(proposal.heard) > max(_MANY_UNMEASURED, len(proposal.heard)):
+    if len(listed.places) - len(proposal.reported) > max(_MAX_UNMEASURED, len(proposal.reported)):
         proposal = replace(proposal, only_measured=True)  # a whole country's list, say
         listed = checked(proposal)
     with replacing(output) as temporary:
         temporary.write_text(config_text(proposal, folder), encoding="utf-8")
-    for warning in [*found.warnings[:_MOST_WARNINGS], *proposal.warnings, *listed.warnings]:
+    for warning in [*found.warnings[:_MAX_WARNINGS], *proposal.warnings, *listed.warnings]:
         log.warning(warning)
     return summary(found, proposal, listed, output)

@@ -1,4 +1,4 @@
-"""Which of the files' variables the config names, and what it does with each."""
+"""Which of the files' variables go in the config, with which names, units and roles."""
 
 import re
 import unicodedata
@@ -14,25 +14,24 @@ from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import read_preset
 from fdcore.settings.variables import RESERVED_NAMES
 from fdcore.sources.files.contents import UNNAMED
-from fdcore.sources.files.layout import vocabulary as words
-from fdcore.sources.files.matching import Vocabulary
+from fdcore.sources.files.layout import words
+from fdcore.sources.files.matching import VariableMatcher
 from fdcore.units import convert, is_unit, standard_spelling
 
-from .survey import Alike, Measured
+from .survey import FileGroup, VariableStats
 
-_MOST_UNKNOWN = 4  # with more unknown columns than this, only one is forecast
+_HOUR = pd.Timedelta(hours=1)
+_MAX_UNKNOWN = 4  # with more unknown columns than this, only one is forecast
 
 
 @dataclass
 class Choice:
     name: str
     in_preset: bool
-    measured: list[Measured] = field(default_factory=list)
+    measured: list[VariableStats] = field(default_factory=list)
     role: Literal["forecast", "covariate", "unused"] = "unused"
     units: str | None = None
-    columns: list[str] = field(
-        default_factory=list
-    )  # to be named, as the preset does not know them
+    columns: list[str] = field(default_factory=list)  # labels that the preset does not know
 
     @property
     def stations(self) -> list[str]:
@@ -43,48 +42,43 @@ class Choice:
         return sorted({units for m in self.measured for units in m.units})
 
 
-def choose(groups: list[Alike], preset: str, given: FileFormat) -> list[Choice]:
+def choose(groups: list[FileGroup], preset: str, options: FileFormat) -> list[Choice]:
     """The preset's own variable is forecast, and so is one that it knows at more stations.
 
     Others that it knows are covariates, as is all of a file that would otherwise go unused. The
     groups' ``variable`` is changed to the name chosen.
     """
-    about = read_preset(preset)
-    usual, main = about.get("variables", {}), about.get("forecast", [UNNAMED])[0]
-    settings = {"name": "n", "preset": preset, "variables": {name: {} for name in usual or [main]}}
-    vocabulary = Vocabulary(Network.model_validate(settings))
+    preset_table = read_preset(preset)
+    defaults, main = preset_table.get("variables", {}), preset_table.get("forecast", [UNNAMED])[0]
+    variables: dict[str, dict] = {name: {} for name in defaults or [main]}
+    settings = {"name": "n", "preset": preset, "variables": variables}
+    matcher = VariableMatcher(Network.model_validate(settings))
     choices: dict[str, Choice] = {}
+    spellings = words.preset_spellings()
     labels = {m.label for group in groups for m in group.measured.values() if m.counts}
     for group in groups:
         for measured in filter(lambda m: m.counts, group.measured.values()):
             label = measured.label
-            match = vocabulary.match(label, measured.synonym)
-            lone = (
-                usual and len(labels) == 1 and not words.is_measure(label, words.usual_spellings())
-            )
-            name = (
-                match[1]
-                if match
-                else main
-                if lone or words.bare(label) in words.VALUE
-                else _name(label, choices)
-            )
-            choice = choices.setdefault(name, Choice(name, name in usual))
+            match = matcher.match(label, measured.synonym)
+            lone = defaults and len(labels) == 1 and not words.is_measure(label, spellings)
+            is_main = lone or words.key_of(label) in words.VALUE
+            name = match[1] if match else main if is_main else _name(label, choices)
+            choice = choices.setdefault(name, Choice(name, name in defaults))
             choice.measured.append(measured)
-            if units := given.units_of(name):
+            if units := options.units_of(name):
                 measured.units = {units}
             if group.settings.get("variable") == label:
                 group.settings["variable"] = name
-            elif (not match or match[0] == vocabulary.LAST_RESORT) and label not in choice.columns:
+            elif (not match or match[0] == matcher.FALLBACK_RANK) and label not in choice.columns:
                 choice.columns.append(label)
-    usable = [c for c in choices.values() if _settle_units(c, usual.get(c.name, {}))]
-    order = [main, *usual]
+    usable = [c for c in choices.values() if _resolve_units(c, defaults.get(c.name, {}))]
+    order = [main, *defaults]
     usable.sort(key=lambda choice: order.index(choice.name) if choice.in_preset else len(order))
-    _give_roles(usable, groups, main)
+    _assign_roles(usable, groups, main)
     return sorted(choices.values(), key=lambda c: ("forecast", "covariate", "unused").index(c.role))
 
 
-def _give_roles(usable: list[Choice], groups: list[Alike], main: str) -> None:
+def _assign_roles(usable: list[Choice], groups: list[FileGroup], main: str) -> None:
     if not usable:
         raise InputError("the files' units are unknown or at odds; give them as --set units=…")
     known = sorted((c for c in usable if c.in_preset), key=lambda c: -len(c.stations))
@@ -93,40 +87,37 @@ def _give_roles(usable: list[Choice], groups: list[Alike], main: str) -> None:
     forecast = [c for c in known if c.name == main]
     if known and (not forecast or len(known[0].stations) > 1.5 * len(forecast[0].stations)):
         forecast.append(known[0])
-    first = [
-        c for c in usable if any(m in c.measured for m in groups[0].measured.values())
-    ] or usable
-    if len(first) > _MOST_UNKNOWN:
-        first = [max(first, key=_promise)]
+    first = [c for c in usable if any(m in c.measured for m in groups[0].measured.values())]
+    first = first or usable
+    if len(first) > _MAX_UNKNOWN:
+        first = [max(first, key=_priority)]
     for choice in forecast or first:
         choice.role = "forecast"
     for group in groups:
-        own = [
-            c for c in usable if any(m is n for m in group.measured.values() for n in c.measured)
-        ]
+        own = [choice for choice in usable if group.has_any(choice.measured)]
         if all(choice.role == "unused" for choice in own):
-            for choice in own[:_MOST_UNKNOWN]:
+            for choice in own[:_MAX_UNKNOWN]:
                 choice.role = "covariate"
 
 
-def _promise(choice: Choice) -> tuple[bool, int]:
+def _priority(choice: Choice) -> tuple[bool, int]:
     readings = sum(count for m in choice.measured for count in m.counts.values())
     return words.is_measure(choice.measured[0].label, ()), readings
 
 
-def _settle_units(choice: Choice, usual: dict) -> bool:
+def _resolve_units(choice: Choice, defaults: dict) -> bool:
     """Take the preset's units if the files' convert, else their own. False if neither do."""
-    given = choice.given_units
-    own = [standard_spelling(units) for units in given if is_unit(units)][:1]
-    for wanted in ([usual["units"]] if usual else []) + own:
+    file_units = choice.given_units
+    own = [standard_spelling(units) for units in file_units if is_unit(units)][:1]
+    for wanted in ([defaults["units"]] if defaults else []) + own:
         try:
-            for units in given:
-                convert(np.ones(1), units, wanted, usual.get("molar_mass"), pd.Timedelta(hours=1))
+            for units in file_units:
+                convert(np.ones(1), units, wanted, defaults.get("molar_mass"), _HOUR)
         except InputError:
             continue
         choice.units = wanted
         return True
-    return not choice.in_preset and len(given) <= 1
+    return not choice.in_preset and len(file_units) <= 1
 
 
 def _name(label: str, taken: dict[str, Choice]) -> str:

@@ -15,14 +15,14 @@ _LAYOUTS = {
     "wide": "a column for each station",
     "hours": "a row for each day, a column for each hour",
 }
-_NOTES = {
+_REMARKS = {
     "variable": "what the values are",
     "date_order": "day, month and year, as the files show them",
     "timezone": "of the files' times",
     "missing": "codes taken for gaps, beside -999 and -9999",
     "invalid": "marks of readings that are not valid",
 }
-_MOST_UNUSED = 30
+_MAX_UNUSED = 30
 
 
 def config_text(proposal: Proposal, folder: Path) -> str:
@@ -44,8 +44,8 @@ def config_text(proposal: Proposal, folder: Path) -> str:
         use = _line("use", "measured", "leaves out those without readings")
         lines += [use if proposal.only_measured else f"# {use}", ""]
     else:
-        note = "station, lat, lon; wins over places in the files"
-        lines += ["# [stations]", "# " + _line("path", "stations.csv", note), ""]
+        remark = "station, lat, lon; wins over places in the files"
+        lines += ["# [stations]", "# " + _line("path", "stations.csv", remark), ""]
     unitless = [c for c in proposal.choices if c.role != "unused" and c.units and not c.given_units]
     for source in proposal.sources:
         lines += _source(source, folder, unitless)
@@ -56,7 +56,7 @@ def config_text(proposal: Proposal, folder: Path) -> str:
         lines += [*_variable(choice), ""]
     if unused:
         lines.append("# Also in the files. To use one, remove the # from its lines.")
-        for choice in unused[:_MOST_UNUSED]:
+        for choice in unused[:_MAX_UNUSED]:
             lines += [*(f"# {line}" for line in _variable(choice)), ""]
     lines += ["# [grid]", "# " + _line("boundary", "districts.geojson", "clips the map")]
     return "\n".join(lines) + "\n"
@@ -65,15 +65,16 @@ def config_text(proposal: Proposal, folder: Path) -> str:
 def _source(source: Source, folder: Path, unitless: list[Choice]) -> list[str]:
     lines = ["[[sources]]", _line("kind", "files"), _line("path", _relative(source.path, folder))]
     for key, value in source.settings.items():
-        lines.append(_line(key, value, _LAYOUTS[value] if key == "layout" else _NOTES.get(key, "")))
+        remark = _LAYOUTS[value] if key == "layout" else _REMARKS.get(key, "")
+        lines.append(_line(key, value, remark))
     if "stamp" not in source.settings:
         lines.append("# " + _line("stamp", "start", "if a time marks the start of its interval"))
     if "units" not in source.settings and unitless:
-        note = "if the files' own differ from those below"
-        lines.append("# " + _line("units", {unitless[0].name: unitless[0].units}, note))
+        remark = "if the files' own differ from those below"
+        lines.append("# " + _line("units", {unitless[0].name: unitless[0].units}, remark))
     if source.guesses:
         lines.append("# These are worked out for each file. Remove the # to fix one.")
-        lines += ["# " + _line(key, v, _NOTES.get(key, "")) for key, v in source.guesses.items()]
+        lines += ["# " + _line(key, v, _REMARKS.get(key, "")) for key, v in source.guesses.items()]
     return [*lines, ""]
 
 
@@ -85,28 +86,23 @@ def _variable(choice: Choice) -> list[str]:
         lines.append(_line("column", choice.columns[0]))
     elif choice.columns:
         lines.append(_line("spellings", list(dict.fromkeys(m.label for m in choice.measured))))
-    if choice.units and choice.given_units == [choice.units]:
-        lines.append(_line("units", choice.units))
-    elif choice.units and choice.given_units:
-        lines.append(
-            _line("units", choice.units, f"the files have {', '.join(choice.given_units)}")
-        )
-    elif choice.units:
-        lines.append(_line("units", choice.units, "a guess: the files do not say"))
+    if choice.units:
+        given = choice.given_units
+        remark = f"the files have {', '.join(given)}" if given else "a guess: the files do not say"
+        lines.append(_line("units", choice.units, "" if given == [choice.units] else remark))
     if choice.role == "forecast":
         lines.append('# thresholds = [{ name = "high", above = 100 }]')
     return lines
 
 
-def _line(key: str, value: Any, note: str = "") -> str:
+def _line(key: str, value: Any, remark: str = "") -> str:
     line = f"{key} = {toml_value(value)}"
-    note = "".join(character for character in note if character.isprintable())
-    return f"{line:<32}  # {note}" if note else line
+    remark = "".join(character for character in remark if character.isprintable())
+    return f"{line:<32}  # {remark}" if remark else line
 
 
 def _relative(path: Path, folder: Path) -> str:
     """Relative only when the files are near, so that the config can be moved with them."""
     near = path.is_relative_to(folder.parent) and folder.parent != Path(folder.anchor)
-    return Path(
-        os.path.relpath(path, folder) if near or path.is_relative_to(folder) else path
-    ).as_posix()
+    near = near or path.is_relative_to(folder)
+    return Path(os.path.relpath(path, folder) if near else path).as_posix()

@@ -1,4 +1,4 @@
-"""The settings that suit the files, each with the reason where it is a guess."""
+"""The settings that are proposed for the surveyed files."""
 
 import os
 import re
@@ -16,10 +16,10 @@ from fdcore.settings.preset import read_preset
 from fdcore.sources.stations.coordinates import locate_zone
 
 from .choices import Choice, choose
-from .patterns import covering
-from .survey import Survey, usual_step
+from .patterns import glob_patterns
+from .survey import Survey, modal_step
 
-_FEWEST_LEADS = 7
+_MIN_LEADS = 7
 
 
 @dataclass(frozen=True)
@@ -44,40 +44,39 @@ class Proposal:
     only_measured: bool = False  # listed stations without readings are not forecast
 
     @property
-    def heard(self) -> list[str]:
+    def reported(self) -> list[str]:
         """The stations of the variables that are forecast."""
         forecast = (choice for choice in self.choices if choice.role == "forecast")
         return list(dict.fromkeys(name for choice in forecast for name in choice.stations))
 
 
 def propose(
-    found: Survey, preset: str, zone: str | None, given: FileFormat, output: Path
+    found: Survey, preset: str, zone: str | None, options: FileFormat, output: Path
 ) -> Proposal:
-    choices = choose(found.groups, preset, given)
+    choices = choose(found.groups, preset, options)
     forecast = [m for choice in choices if choice.role == "forecast" for m in choice.measured]
     used = [m for choice in choices if choice.role != "unused" for m in choice.measured]
-    usual = read_preset(preset)["network"]
-    step, horizon = parse_duration(usual["step"]), parse_duration(usual["horizon"])
-    pace = usual_step(forecast)
-    if pace is not None and pace > 1.5 * step:
-        step = pace.round("D" if pace > pd.Timedelta(hours=22) else "h")
-        horizon = step * max(_FEWEST_LEADS, -(-horizon // step))
+    defaults = read_preset(preset)["network"]
+    step, horizon = parse_duration(defaults["step"]), parse_duration(defaults["horizon"])
+    spacing = modal_step(forecast)
+    if spacing is not None and spacing > 1.5 * step:
+        step = spacing.round("D" if spacing > pd.Timedelta(hours=22) else "h")
+        horizon = step * max(_MIN_LEADS, -(-horizon // step))
 
     warnings, sources = [], []
-    fixed = given.model_dump(mode="json", exclude_defaults=True)
+    fixed = options.model_dump(mode="json", exclude_defaults=True)
     for group in found.groups:
-        if not any(m is n for m in group.measured.values() for n in used):
+        if not group.has_any(used):
             warnings.append(Note("init_no_variable", file=group.paths[0]))
             continue
         guesses = {key: values[0] for key, values in group.guesses.items() if len(values) == 1}
         # A later file may be too short to show the order of day and month.
         proven = {key: guesses.pop(key) for key in ("date_order",) if key in guesses}
-        settings = (
-            fixed | proven | group.settings | {k: v for k, v in fixed.items() if k != "variable"}
-        )
+        overriding = {key: value for key, value in fixed.items() if key != "variable"}
+        settings = fixed | proven | group.settings | overriding
         guesses = {key: value for key, value in guesses.items() if key not in settings}
-        besides = [found.stations.resolve()] if found.stations else []
-        sources += [Source(path, settings, guesses) for path in covering(group.paths, besides)]
+        exclude = [found.stations.resolve()] if found.stations else []
+        sources += [Source(path, settings, guesses) for path in glob_patterns(group.paths, exclude)]
     if zone is None:
         assumed = any(group.zone_is_assumed for group in found.groups)
         warnings.append(

@@ -12,17 +12,18 @@ from fdflows.cli.options import toml_value
 
 from .choices import Choice
 from .proposal import Proposal
-from .survey import Survey, usual_step
+from .survey import Survey, modal_step
 
-_UNREMARKABLE = (("encoding", "utf-8"), ("separator", ","), ("decimal", "."))
+_HEADINGS = ("variable", "in the files", "units", "stations", "step", "gaps", "role")
+_DEFAULTS = (("encoding", "utf-8"), ("separator", ","), ("decimal", "."))
 
 
 def summary(found: Survey, proposal: Proposal, listed: Roster, output: Path) -> str:
     used = [choice for choice in proposal.choices if choice.role != "unused"]
     unused = [choice.measured[0].label for choice in proposal.choices if choice.role == "unused"]
-    heard = list(dict.fromkeys(listed.published.get(name, name) for name in proposal.heard))
-    placed = int(listed.places.reindex(heard).notna().all(axis=1).sum())
-    unheard = list(listed.places.index.difference(heard, sort=False))
+    reported = list(dict.fromkeys(listed.published.get(name, name) for name in proposal.reported))
+    placed = int(listed.places.reindex(reported).notna().all(axis=1).sum())
+    unreported = list(listed.places.index.difference(reported, sort=False))
     spans = [span for choice in used for m in choice.measured for span in m.spans.values()]
     first, last = (
         local_text(pd.Timestamp(time), proposal.timezone, year=True)
@@ -30,19 +31,14 @@ def summary(found: Survey, proposal: Proposal, listed: Roster, output: Path) -> 
     )
     lines = [
         f"Found in {count_text(sum(len(group.paths) for group in found.groups), 'file')}:",
-        f"  stations   {len(heard):,}, {placed:,} with a place: {names_text(heard, 12)}",
+        f"  stations   {len(reported):,}, {placed:,} with a place: {names_text(reported, 12)}",
         f"  span       {first} to {last} ({proposal.timezone})",
         "",
-        *_table(
-            [
-                ("variable", "in the files", "units", "stations", "step", "gaps", "role"),
-                *map(_row, used),
-            ]
-        ),
+        *_table([_HEADINGS, *map(_row, used)]),
         *([f"  not used: {names_text(unused, 8)}"] if unused else []),
         "",
         "Guessed (each can be changed in the config):",
-        *(f"  {guess}" for guess in _guesses(proposal, used, unheard)),
+        *(f"  {guess}" for guess in _guesses(proposal, used, unreported)),
         "",
     ]
     if not placed:
@@ -52,7 +48,7 @@ def summary(found: Survey, proposal: Proposal, listed: Roster, output: Path) -> 
 
 
 def _row(choice: Choice) -> tuple[str, ...]:
-    step = usual_step(choice.measured)
+    step = modal_step(choice.measured)
     labels = list(dict.fromkeys(m.label for m in choice.measured))
     units = ", ".join(choice.given_units) or "not given"
     own = {standard_spelling(text) for text in choice.given_units if is_unit(text)}
@@ -62,49 +58,39 @@ def _row(choice: Choice) -> tuple[str, ...]:
     if step is not None:
         spans = [span for m in choice.measured for span in m.spans.values()]
         length = max(span[1] for span in spans) - min(span[0] for span in spans)
-        covered = sum((m.covered + m.unpaced * step) / (length + step) for m in choice.measured)
+        covered = sum((m.covered + m.n_isolated * step) / (length + step) for m in choice.measured)
         gaps = f"{100 * max(0, 1 - covered / len(choice.stations)):.0f} %"
-    pace = format_duration(step) if step is not None else "?"
-    return (
-        choice.name,
-        names_text(labels, 2),
-        units,
-        f"{len(choice.stations):,}",
-        pace,
-        gaps,
-        choice.role,
-    )
+    spacing = format_duration(step) if step is not None else "?"
+    stations = f"{len(choice.stations):,}"
+    return choice.name, names_text(labels, 2), units, stations, spacing, gaps, choice.role
 
 
-def _guesses(proposal: Proposal, used: list[Choice], unheard: list[str]) -> list[str]:
+def _guesses(proposal: Proposal, used: list[Choice], unreported: list[str]) -> list[str]:
     step, horizon = format_duration(proposal.step), format_duration(proposal.horizon)
     forecast = [choice for choice in used if choice.role == "forecast"]
-    guesses = [
-        f"forecast {names_text([c.name for c in forecast])}, {horizon} ahead in steps of {step}"
-    ]
+    names = names_text([choice.name for choice in forecast])
+    guesses = [f"forecast {names}, {horizon} ahead in steps of {step}"]
     if proposal.only_measured:
         guesses.append("listed stations without readings are not forecast (`use`)")
-    elif unheard:
-        guesses.append(
-            f"no readings at {names_text(unheard)}, which will be forecast from the others (`use`)"
-        )
+    elif unreported:
+        names = names_text(unreported)
+        guesses.append(f"no readings at {names}, which will be forecast from the others (`use`)")
     if proposal.country:
         guesses.append(f"public holidays are those of {proposal.country}")
     for source in proposal.sources[:8]:
-        told = [
+        shown = [
             f"{key} = {toml_value(value)}"
             for key, value in (source.settings | source.guesses).items()
-            if (key, value) not in (*_UNREMARKABLE, ("timezone", proposal.timezone))
+            if (key, value) not in (*_DEFAULTS, ("timezone", proposal.timezone))
         ]
-        guesses += [f"{source.path.name}: {', '.join(told)}"] if told else []
+        guesses += [f"{source.path.name}: {', '.join(shown)}"] if shown else []
     if not all("stamp" in source.settings for source in proposal.sources):
         guesses.append("a time marks the end of its interval (`stamp`)")
     assumed = [choice for choice in used if choice.units and not choice.given_units]
     for units in dict.fromkeys(choice.units for choice in assumed):
         names = names_text([choice.name for choice in assumed if choice.units == units], 10)
-        guesses.append(
-            f"the files give no units for {names}; taken as {units_text(units)} (`units`)"
-        )
+        taken = units_text(units)
+        guesses.append(f"the files give no units for {names}; taken as {taken} (`units`)")
     if any(m.named_after_files for choice in forecast for m in choice.measured):
         guesses.append("stations are called after their files (`station_name`, `station_pattern`)")
     return guesses

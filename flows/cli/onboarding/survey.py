@@ -11,10 +11,10 @@ import pandas as pd
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import BAD, Contents, NotReadings, Series, Unfinished, left_out
+from fdcore.sources.files.contents import BAD, Contents, Incomplete, NotReadings, Series, left_out
 from fdcore.sources.files.decode.detect import read_records
 from fdcore.sources.files.discovery import matching_files
-from fdcore.sources.files.layout import vocabulary as words
+from fdcore.sources.files.layout import words
 from fdcore.sources.files.layout.parse import Request
 from fdcore.sources.files.ordering import station_runs, subset
 from fdcore.sources.files.read import read_files
@@ -27,7 +27,7 @@ _LAYERS = (".geojson", ".gpkg", ".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass
-class Measured:
+class VariableStats:
     """One variable of some files, under the name that they give it."""
 
     label: str
@@ -37,7 +37,7 @@ class Measured:
     spans: dict[str, tuple[np.datetime64, np.datetime64]] = field(default_factory=dict)
     steps: dict[np.timedelta64, int] = field(default_factory=dict)  # how often each occurs
     covered: np.timedelta64 = _NO_TIME  # by the readings whose pace is known
-    unpaced: int = 0  # how many others there are
+    n_isolated: int = 0  # how many others there are
     named_after_files: bool = False
 
     def add(self, series: Series) -> None:
@@ -51,7 +51,7 @@ class Measured:
             earliest, latest = self.spans.get(name, (start, end))
             if stop - first == 1:  # a file for each reading
                 gaps.append(np.array([max(start - latest, earliest - end)]))
-                self.unpaced += 1
+                self.n_isolated += 1
             else:
                 self.covered += (stop - first) * np.median(np.diff(series.time[first:stop]))
             self.counts[name] = self.counts.get(name, 0) + stop - first
@@ -63,14 +63,17 @@ class Measured:
 
 
 @dataclass
-class Alike:
+class FileGroup:
     """Files that are laid out the same way, and so can be one source."""
 
     settings: dict[str, Any]  # on which they all agree
     paths: list[Path] = field(default_factory=list)
     guesses: dict[str, list[Any]] = field(default_factory=dict)  # the values seen of the others
-    measured: dict[str, Measured] = field(default_factory=dict)
+    measured: dict[str, VariableStats] = field(default_factory=dict)
     zone_is_assumed: bool = False
+
+    def has_any(self, variables: list[VariableStats]) -> bool:
+        return any(own is other for own in self.measured.values() for other in variables)
 
     def add(self, path: Path, contents: Contents) -> None:
         self.paths.append(path)
@@ -80,28 +83,28 @@ class Alike:
                 self.guesses[key].append(value)
         for series in contents.series:
             label = series.variable
-            self.measured.setdefault(label, Measured(label, series.synonym)).add(series)
+            self.measured.setdefault(label, VariableStats(label, series.synonym)).add(series)
 
 
 @dataclass
 class Survey:
-    groups: list[Alike] = field(default_factory=list)
+    groups: list[FileGroup] = field(default_factory=list)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     stations: Path | None = None
     warnings: list[Note] = field(default_factory=list)
 
 
-def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | None) -> Survey:
+def survey(paths: list[Path], options: FileFormat, zone: str, stations: Path | None) -> Survey:
     """Files that are not readings are left out, and one that lists places is taken for that."""
     found, problems = Survey(stations=stations), []
-    files = _expanded(paths, stations)
+    files = _expand_paths(paths, stations)
     log.info("Reading %s file(s)", f"{len(files):,}")
-    for path, result in read_files(files, Request(given, zone)):
-        doubtful = isinstance(result, InputError) or _once_each(result)
-        if doubtful and len(files) > 1 and found.stations is None and _lists_places(path):
+    for path, result in read_files(files, Request(options, zone)):
+        suspect = isinstance(result, InputError) or _one_time_per_station(result)
+        if suspect and len(files) > 1 and found.stations is None and _lists_places(path):
             found.stations = path
             found.warnings.append(Note("init_station_list", file=path))
-        elif isinstance(result, NotReadings | Unfinished):
+        elif isinstance(result, NotReadings | Incomplete):
             problems.append(result)
         elif isinstance(result, InputError):
             raise with_hint(result)
@@ -109,7 +112,7 @@ def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | Non
             layout = ("layout", "time", "station", "variable", "value")
             settings = {key: result.guesses[key] for key in layout if key in result.guesses}
             if not any(group.settings == settings for group in found.groups):
-                found.groups.append(Alike(settings))
+                found.groups.append(FileGroup(settings))
             next(group for group in found.groups if group.settings == settings).add(path, result)
             found.places |= result.places
             found.warnings += result.warnings
@@ -120,47 +123,35 @@ def survey(paths: list[Path], given: FileFormat, zone: str, stations: Path | Non
     return found
 
 
-def usual_step(many: list[Measured]) -> pd.Timedelta | None:
+def modal_step(many: list[VariableStats]) -> pd.Timedelta | None:
     """The commonest time between readings."""
     steps = pd.DataFrame([entry for m in many for entry in m.steps.items()], columns=["step", "n"])
     return pd.Timedelta(steps.groupby("step")["n"].sum().idxmax()) if len(steps) else None
 
 
-def _expanded(paths: list[Path], stations: Path | None) -> list[Path]:
+def _expand_paths(paths: list[Path], stations: Path | None) -> list[Path]:
     files = []
     for path in paths:
         root, names = matching_files(path.absolute())
         if not names:
-            raise InputError(
-                f"{path} does not exist" if not path.exists() else f"{path} has no files"
-            )
+            raise InputError(f"{path} {'has no files' if path.exists() else 'does not exist'}")
         files += [(root / name).parent.resolve() / Path(name).name for name in sorted(names)]
     listed = stations.resolve() if stations else None
-    return [
-        path
-        for path in dict.fromkeys(files)
-        if path != listed and path.suffix.lower() not in _LAYERS
-    ]
+    return [p for p in dict.fromkeys(files) if p != listed and p.suffix.lower() not in _LAYERS]
 
 
-def _once_each(contents: Contents) -> bool:
+def _one_time_per_station(contents: Contents) -> bool:
     """Whether each station has one date of its own, such as the day that it opened."""
     times = {time for series in contents.series for time in series.time[:1000].tolist()}
     once = all(np.diff(series.station).all() for series in contents.series)
-    return (
-        once
-        and len(times) != 1
-        and not any(
-            words.is_variable(s.variable, words.usual_spellings())
-            for s in contents.series
-            if len(s.time)
-        )
-    )
+    labels = (series.variable for series in contents.series if len(series.time))
+    has_variable = any(words.is_variable(label, words.preset_spellings()) for label in labels)
+    return once and len(times) != 1 and not has_variable
 
 
 def _lists_places(path: Path) -> bool:
     try:
-        names = set(map(words.bare, read_records(path).columns))
+        names = set(map(words.key_of, read_records(path).columns))
     except InputError:
         return False
     return bool(names & words.LATITUDE and names & words.LONGITUDE)

@@ -34,6 +34,8 @@ DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%Y/%m/%d",
 DATES += ["%d-%b-%y", "%B %d, %Y", "%d/%m/%y", "%Y%m%d"]
 CLOCKS = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%H:%M:%S.000"]
 GAPS = ["", "NA", "NaN", "-9999", "-999", "----", "No data", "#N/A", "Calib"]
+A, B = "2024-05-21 01:00", "2024-05-21 02:00"
+FOUR = [("Norte", "01", 1), ("Norte", "02", 2), ("Sur", "01", 3), ("Sur", "02", 4)]
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ def read_back(data, zone="UTC", name="x.csv", **settings):
         if flag != BAD
     ]
     return rows, contents
+
+
+def by_hour(data, **options):
+    """Each reading's station, hour and value."""
+    return sorted((row[0], row[1][11:13], row[3]) for row in read_back(data, **options)[0])
 
 
 def random_case(seed):

@@ -15,7 +15,7 @@ from tests.sources.files.spellings import read_back
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "x.csv").open("wb") as file:
-        file.truncate(limits.MOST_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match=r"x\.csv holds more than the limit of 2 GB"):
         bytes_of(tmp_path / "x.csv")
 
@@ -32,7 +32,7 @@ def test_a_stream_past_the_limit_is_refused_without_being_kept():
 
 
 def test_the_files_of_an_archive_count_together(monkeypatch):
-    monkeypatch.setattr(limits, "MOST_BYTES", 1500)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1500)
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for name in "ab":
             archive.writestr(name, gzip.compress(b"time,pm25\n" + b"2024-05-21,1\n" * 70))

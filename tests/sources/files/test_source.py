@@ -7,8 +7,9 @@ import pytest
 from fdcore.settings import Network
 from fdcore.sources.batch import EVERYWHERE
 from fdcore.sources.files import absent_variables
-from fdcore.sources.files import read as formats
+from fdcore.sources.files import read as reader
 from fdcore.sources.files.source import read
+from fdcore.text.formatter import Formatter
 
 HEAD = "time,station,pm25\n"
 
@@ -53,7 +54,7 @@ def test_only_new_and_changed_files_are_opened_and_the_newest_comes_last(folder,
     assert folder.pull() == [1, 2, 3]
     opened = []
     monkeypatch.setattr(
-        formats, "bytes_of", lambda path: opened.append(path.name) or path.read_bytes()
+        reader, "bytes_of", lambda path: opened.append(path.name) or path.read_bytes()
     )
     assert folder.pull() == []
     folder.write("b.csv", f"{HEAD}2024-05-21 01:00,N,4\n")
@@ -121,7 +122,7 @@ def test_a_name_cut_short_does_not_become_a_station(folder):
 def test_a_last_line_without_a_line_end_is_read_once_the_file_is_at_rest(folder, monkeypatch):
     folder.write("a.csv", f"{HEAD}2024-05-21 01:00,N,1.25\n2024-05-21 02:00,N,1.5", fresh=True)
     assert folder.pull() == [1.25]
-    monkeypatch.setattr(formats, "FRESH_SECONDS", -1)
+    monkeypatch.setattr(reader, "FRESH_SECONDS", -1)
     assert folder.pull() == [1.25, 1.5]
     assert not folder.warnings
 
@@ -208,7 +209,7 @@ def test_a_missing_column_is_bad_input_that_names_the_nearest(folder):
 
 
 @pytest.mark.parametrize(("column", "refused"), [("PM2.6", True), ("x", True), ("PM2.5", False)])
-def test_a_wide_table_does_not_hide_a_slip_in_the_column_of_another_source(folder, column, refused):
+def test_a_wide_table_does_not_hide_a_typo_in_the_column_of_another_source(folder, column, refused):
     folder.write("a.csv", "time,station,PM2.5,wind\n2024-05-21 01:00,N,1,2\n")
     variables = {"pm25": {"column": column}, "wind": {"role": "covariate"}}
     folder.pull(variables=variables, preset="air-quality")
@@ -225,3 +226,13 @@ def test_a_wide_table_is_all_of_the_variable_that_the_source_names(folder):
     folder.write("pm10.csv", "time,Rain Hill,NO\n2024-05-21 01:00,1,2\n")
     assert folder.pull(layout="wide", variable="no2") == [1, 2]
     assert set(folder.rows["variable"]) == {"no2"}
+
+
+def test_a_files_warning_is_translated_and_loses_the_servers_folders(folder):
+    folder.write("a.csv", f"{HEAD}2024-05-21 01:00,N,1\n2024-05-21 02:00,N,<0.5\n")
+    folder.pull()
+    spanish = Formatter("es", "UTC", folder=folder.path.parent)
+    assert [warning.worded(spanish) for warning in folder.warnings] == [
+        "drop [2024]/a.csv, línea 3: '<0.5' no es un número; celdas así de pm25 tomadas como "
+        "huecos: 1"
+    ]

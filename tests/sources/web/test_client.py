@@ -11,7 +11,7 @@ from fdcore.errors import InputError
 from fdcore.settings.web import WebSource
 from fdcore.sources.batch import SourceDown
 from fdcore.sources.web import client
-from fdcore.sources.web.client import Client, Failed, OutOfTime, TooMuch
+from fdcore.sources.web.client import Client, OutOfTime, ReplyTooLarge, RequestFailed
 from tests.sources.web.services import Service, flood, hang, hang_up, trickle
 
 
@@ -70,7 +70,7 @@ def test_a_passing_fault_is_tried_again_after_growing_pauses(service, fault, wai
     assert get(service) == {"path": "/a"}
     assert len(service.requests) == 4
     service.fail("", fault)
-    with pytest.raises(Failed):
+    with pytest.raises(RequestFailed):
         get(service)
     assert len(service.requests) == 8
 
@@ -85,11 +85,11 @@ def test_the_pause_doubles_with_each_try(service, waits, monkeypatch):
 @pytest.mark.parametrize(
     ("status", "error"),
     [
-        (400, Failed),
-        (404, Failed),
-        (422, Failed),
-        (408, TooMuch),
-        (413, TooMuch),
+        (400, RequestFailed),
+        (404, RequestFailed),
+        (422, RequestFailed),
+        (408, ReplyTooLarge),
+        (413, ReplyTooLarge),
         (401, SourceDown),
         (403, SourceDown),
     ],
@@ -109,7 +109,7 @@ def test_a_refused_request_is_not_repeated(service, status, error):
 )
 def test_a_reply_that_never_ends_costs_two_time_outs(service, fault):
     service.fail("", fault)
-    with pytest.raises(Failed, match=r"no whole reply in 0\.2 s"):
+    with pytest.raises(RequestFailed, match=r"no whole reply in 0\.2 s"):
         get(service, timeout=0.2)
     assert len(service.requests) <= 2
 
@@ -118,9 +118,9 @@ def test_a_reply_that_never_ends_costs_two_time_outs(service, fault):
     "fault", [flood, (200, gzip.compress(bytes(2**21)))], ids=["raw", "packed"]
 )
 def test_a_reply_is_not_read_past_the_cap(service, fault, monkeypatch):
-    monkeypatch.setattr(client, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(client, "MAX_BYTES", 2**20)
     service.fail("", fault)
-    with pytest.raises(TooMuch, match="over 1 MB"):
+    with pytest.raises(ReplyTooLarge, match="over 1 MB"):
         get(service)
 
 
@@ -135,11 +135,11 @@ def test_a_redirect_is_followed_only_within_the_origin(service, serve):
     assert get(service) == {"path": "/b"}
     assert service.headers[-1]["Authorization"] == "the-test-key"
     service.fail("/a", (302, b"", {"Location": other.url + "/a"}), times=1)
-    with pytest.raises(Failed, match="another origin"):
+    with pytest.raises(RequestFailed, match="another origin"):
         get(service)
     assert not other.requests
     service.fail("/a", (302, b"", {"Location": "/a"}))
-    with pytest.raises(Failed, match="without end"):
+    with pytest.raises(RequestFailed, match="without end"):
         get(service)
 
 
@@ -173,7 +173,7 @@ def test_a_lasting_429_stops_the_whole_source(service, waits, pause, requests):
     service.fail("", (429, b"", {"Retry-After": pause}))
     with pytest.raises(SourceDown, match="429") as raised:
         get(service)
-    assert not isinstance(raised.value, Failed)
+    assert not isinstance(raised.value, RequestFailed)
     assert len(service.requests) == requests
 
 
@@ -188,17 +188,17 @@ def test_a_spent_quota_is_waited_out_before_the_next_request(service, waits):
 def test_no_minute_holds_more_requests_than_the_limit_even_across_pulls(service, waits):
     asked = []
     for _ in range(2):
-        with connect(service, limits=[(3, 60), (100, 3600)], asked=asked) as asking:
+        with connect(service, limits=[(3, 60), (100, 3600)], request_times=asked) as asking:
             for _ in range(5):
                 asking.get("a", json.loads)
-            asked = asking.asked
+            asked = asking.request_times
     assert len(asked) == 10
     assert min(later - at for at, later in zip(asked, asked[3:], strict=False)) >= 59.85
     assert sum(waits) <= 3 * 60.1
 
 
 def test_a_spent_hour_ends_the_pull_instead_of_holding_it(service, waits):
-    spent = connect(service, limits=[(2, 3600)], asked=[time.time() - 60] * 2)
+    spent = connect(service, limits=[(2, 3600)], request_times=[time.time() - 60] * 2)
     with spent as asking, pytest.raises(OutOfTime, match="rate limit"):
         asking.get("a", json.loads)
     assert not waits

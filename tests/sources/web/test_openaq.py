@@ -118,18 +118,18 @@ def test_history_is_a_year_before_the_newest_reading_or_begins_at_start(tmp_path
 
 def test_a_backfill_out_of_time_has_the_newest_hours_and_resumes(net, service, monkeypatch):
     service.hours = {11: hourly(110).iloc[5::6], 12: hourly(110).iloc[5::6]}
-    wait = Client._wait_for_a_turn
+    wait = Client._throttle
 
     def four_requests(client):
         if len(service.requests) == 4:
             raise OutOfTime("its `time_limit` was reached")
         wait(client)
 
-    monkeypatch.setattr(Client, "_wait_for_a_turn", four_requests)
+    monkeypatch.setattr(Client, "_throttle", four_requests)
     assert "history still to read" in warned(net.pull())
     assert net.stored("pm25", "Kennedy").index[-1] == NOW
     assert len(net.stored("pm25", "Kennedy")) < len(service.hours[12])
-    monkeypatch.setattr(Client, "_wait_for_a_turn", wait)
+    monkeypatch.setattr(Client, "_throttle", wait)
     report = net.pull()
     assert not warned(report)
     assert report["sources"][0]["readings"] - report["new"] == 2 * 12  # the overlap alone

@@ -141,7 +141,7 @@ def test_empty_pages_are_passed_over_but_not_for_ever(net, service):
 
 
 def test_a_period_with_too_many_readings_is_split(net, service, monkeypatch):
-    monkeypatch.setattr(windows, "MOST_ROWS", 150)
+    monkeypatch.setattr(windows, "MAX_ROWS", 150)
     assert not warned(net.pull())
     assert net.holds("flow", "Mill", hourly(12))
     assert not service.asked("skip=200")

@@ -1,4 +1,4 @@
-"""From UTF-8 text to a table. Titles and footers make lines of unequal length, and are kept."""
+"""Delimited text (CSV). Titles and footers make lines of unequal length, and are kept."""
 
 import csv
 import re
@@ -11,14 +11,14 @@ import pyarrow.csv
 
 from fdcore.errors import InputError
 from fdcore.notes import Note
-from fdcore.sources.files.contents import NotReadings, Unfinished
+from fdcore.sources.files.contents import Incomplete, NotReadings
 from fdcore.sources.files.limits import check_shape
 
-from .table import Table, matching, text_array, trimmed
+from .table import Table, regex_mask, text_array, trimmed
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 1 << 21, 400
 _QUOTED = re.compile(r'"[^"\n]*"')
-_MOST_ODD_CELLS = 20_000_000
+_MAX_RAGGED_CELLS = 20_000_000
 
 
 def delimited_table(data: bytes, name: str, separator: str | None) -> Table:
@@ -26,12 +26,12 @@ def delimited_table(data: bytes, name: str, separator: str | None) -> Table:
     if data.count(b"\r") > data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not data or data.isspace():
-        raise Unfinished(Note("file_empty", file=name))
+        raise Incomplete(Note("file_empty", file=name))
     if re.match(rb'\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|<!|%PDF|[\[{]\s*[\[{"])', data[:1000]):
         raise NotReadings(Note("file_markup", file=name))
     declared = re.match(rb'"?sep=([\t ,;|])"?\r?\n', data, re.IGNORECASE)
     lines = _sample(data)
-    separator = separator or (declared[1].decode() if declared else _separator(lines))
+    separator = separator or (declared[1].decode() if declared else _sniff_separator(lines))
     if separator == " ":
         data = _single_spaced(data, lines)
         lines = _sample(data)
@@ -40,7 +40,7 @@ def delimited_table(data: bytes, name: str, separator: str | None) -> Table:
     counts = Counter(_QUOTED.sub("", line).count(separator) + 1 for line in lines[-50:] or [""])
     width = max(counts, key=lambda width: (counts[width], width))
     check_shape(name, data.count(b"\n"), width)
-    return _parsed(data, name, separator, width)
+    return _parse(data, name, separator, width)
 
 
 def _sample(data: bytes) -> list[str]:
@@ -48,20 +48,20 @@ def _sample(data: bytes) -> list[str]:
     return [line for line in lines[:_SAMPLE_LINES] if line.strip()]
 
 
-def _separator(lines: list[str]) -> str:
+def _sniff_separator(lines: list[str]) -> str:
     """A comma is also a decimal mark, so any other separator that most lines have beats it."""
-    bare = [_QUOTED.sub("x", line) for line in lines]
-    rows = [line for line in bare if not line.startswith("#") and re.search(r"\d", line)][-50:]
-    rows = rows or bare
-    having = {mark: sum(mark in row for row in rows) for mark in "\t;|,"}
-    most = max(having.values())
-    if 4 * most <= len(rows) and any(" " in row.strip() for row in rows):
+    unquoted = [_QUOTED.sub("x", line) for line in lines]
+    rows = [line for line in unquoted if not line.startswith("#") and re.search(r"\d", line)][-50:]
+    rows = rows or unquoted
+    rows_with = {delimiter: sum(delimiter in row for row in rows) for delimiter in "\t;|,"}
+    top_count = max(rows_with.values())
+    if 4 * top_count <= len(rows) and any(" " in row.strip() for row in rows):
         return " "
     text = "\n".join(rows)
     commas = len(re.findall(r"(?<!\d),(?!\d)|,(?=\D)|(?<=[^\d\t;| -]),", text))
-    for mark in "\t;|":
-        if having[mark] > 0.6 * most and text.count(mark) >= commas:
-            return mark
+    for delimiter in "\t;|":
+        if rows_with[delimiter] > 0.6 * top_count and text.count(delimiter) >= commas:
+            return delimiter
     return ","
 
 
@@ -74,23 +74,23 @@ def _single_spaced(data: bytes, lines: list[str]) -> bytes:
     return data
 
 
-def _parsed(data: bytes, name: str, separator: str, width: int) -> Table:
-    odd: dict[int, str] = {}
+def _parse(data: bytes, name: str, separator: str, width: int) -> Table:
+    ragged: dict[int, str] = {}
 
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number - 1] = row.text
+    def on_invalid_row(row: pyarrow.csv.InvalidRow) -> str:
+        ragged[row.number - 1] = row.text
         return "skip"
 
     names = list(map(str, range(width)))
     try:
-        even = pyarrow.csv.read_csv(
+        regular = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
+                invalid_row_handler=on_invalid_row,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
@@ -98,12 +98,12 @@ def _parsed(data: bytes, name: str, separator: str, width: int) -> Table:
         raise InputError(
             f"{name} has a line without end, or a quote that is never closed"
         ) from None
-    count, chunked = len(even) + len(odd), even.columns[::-1]
-    del even  # so that each column is freed as soon as it is trimmed
+    count, chunked = len(regular) + len(ragged), regular.columns[::-1]
+    del regular  # so that each column is freed as soon as it is trimmed
     columns = [trimmed(chunked.pop().combine_chunks()) for _ in range(width)]
     widths = np.full(count, width, np.int32)
-    if odd:
-        columns = _with_odd_rows(columns, odd, widths, name, separator)
+    if ragged:
+        columns = _with_ragged_rows(columns, ragged, widths, name, separator)
     open_end = bool(data[data.rfind(b"\n") + 1 :].strip())
     table = Table(name, columns, np.arange(1, count + 1), widths, separator, open_end=open_end)
     if count < data.count(b"\n") + (not data.endswith(b"\n")):
@@ -111,34 +111,34 @@ def _parsed(data: bytes, name: str, separator: str, width: int) -> Table:
     return table
 
 
-def _with_odd_rows(
-    columns: list[pa.Array], odd: dict[int, str], widths: np.ndarray, name: str, separator: str
+def _with_ragged_rows(
+    columns: list[pa.Array], ragged: dict[int, str], widths: np.ndarray, name: str, separator: str
 ) -> list[pa.Array]:
     """Put back the lines that have more or fewer fields than most, and note their ``widths``."""
-    widest = max(_QUOTED.sub("", text).count(separator) + 1 for text in odd.values())
+    widest = max(_QUOTED.sub("", text).count(separator) + 1 for text in ragged.values())
     check_shape(name, len(widths), widest)
-    if len(odd) * max(widest, len(columns)) > _MOST_ODD_CELLS:
-        raise InputError(f"{name} has {len(odd):,} lines of unequal length; check `separator`")
+    if len(ragged) * max(widest, len(columns)) > _MAX_RAGGED_CELLS:
+        raise InputError(f"{name} has {len(ragged):,} lines of unequal length; check `separator`")
     rows = []
-    for row, text in odd.items():
+    for row, text in ragged.items():
         try:
             rows.append(next(csv.reader([text], delimiter=separator)))
         except csv.Error:
             raise InputError(
                 f"{name}, line {row + 1}: a field without end, or a quote that is never closed"
             ) from None
-    at = np.fromiter(odd, int)
+    at = np.fromiter(ragged, int)
     widths[at] = list(map(len, rows))
     check_shape(name, len(widths), int(widths.max()))
-    is_odd = np.zeros(len(widths), bool)
-    is_odd[at] = True
-    even = len(columns[0])
-    order = np.where(is_odd, even + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
+    is_ragged = np.zeros(len(widths), bool)
+    is_ragged[at] = True
+    regular = len(columns[0])
+    order = np.where(is_ragged, regular + np.cumsum(is_ragged), np.cumsum(~is_ragged)) - 1
     merged = []
     for index in range(widths.max()):
-        usual = columns[index] if index < len(columns) else pa.repeat("", even)
+        base = columns[index] if index < len(columns) else pa.repeat("", regular)
         extra = trimmed(text_array([row[index] if index < len(row) else "" for row in rows]))
-        merged.append(pa.concat_arrays([usual, extra]).take(order))
+        merged.append(pa.concat_arrays([base, extra]).take(order))
     return merged
 
 
@@ -146,12 +146,9 @@ def _check_quotes(table: Table, width: int) -> None:
     """A stray quote would swallow the lines after it in silence."""
     whole_line = rf"\n(?:[^\n]*{re.escape(table.separator)}){{{min(max(width - 1, 1), 20)}}}"
     for column in table.columns:
-        swallowed = matching(column, whole_line) & matching(column, r"\n.*\d.*\d")
+        swallowed = regex_mask(column, whole_line) & regex_mask(column, r"\n.*\d.*\d")
         if swallowed.any():
             row = int(swallowed.argmax())
-            extra = sum(
-                pc.sum(pc.count_substring(c[:row], "\n")).as_py() or 0 for c in table.columns
-            )
-            raise InputError(
-                f"{table.name}, line {row + 1 + extra}: a quote is opened and never closed"
-            )
+            breaks = (pc.count_substring(cells[:row], "\n") for cells in table.columns)
+            line = row + 1 + sum(pc.sum(counts).as_py() or 0 for counts in breaks)
+            raise InputError(f"{table.name}, line {line}: a quote is opened and never closed")

@@ -16,24 +16,24 @@ from .table import Table
 from .unpack import bytes_of, members
 from .workbooks import parquet_table, sheets
 
-_HEAD = 200
+_HEAD_ROWS = 200
 
 
-def tables_in(
-    data: bytes, name: str, given: FileFormat, zone: str, guesses: dict[str, Any]
+def decode_tables(
+    data: bytes, name: str, options: FileFormat, zone: str, guesses: dict[str, Any]
 ) -> Iterator[Table]:
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        yield from sheets(data, name, given.sheet)
+        yield from sheets(data, name, options.sheet)
     elif data.startswith(b"PAR1\x15"):
         yield parquet_table(data, name)
     else:
-        data, guesses["encoding"] = as_utf8(data, name, given.encoding, zone)
+        data, guesses["encoding"] = as_utf8(data, name, options.encoding, zone)
         if is_json(data):
             table = json_table(data, name)
         elif is_page_as_workbook(data, name):
             table = page_table(data, name)
         else:
-            table = delimited_table(data, name, given.separator)
+            table = delimited_table(data, name, options.separator)
             guesses["separator"] = table.separator
         del data
         yield table
@@ -46,13 +46,13 @@ def read_records(path: Path, zone: str = "UTC") -> pd.DataFrame:
     page of text that is not Unicode.
     """
     for name, data in members(bytes_of(path), str(path)):
-        for table in tables_in(data, name, FileFormat(), zone, {}):
+        for table in decode_tables(data, name, FileFormat(), zone, {}):
             rows = pd.DataFrame(table.rows(0, len(table)), table.lines, dtype=str)
             counts = (rows != "").sum(axis=1)
             if counts.any():
                 comment = rows[0].str.startswith("#") & (counts < counts.max())
                 rows, counts = rows[(counts > 0) & ~comment], counts[(counts > 0) & ~comment]
-                usual = counts[:_HEAD].mode().max()
-                first = int((counts >= max(min(2, usual), 0.75 * usual)).argmax())
+                modal = counts[:_HEAD_ROWS].mode().max()
+                first = int((counts >= max(min(2, modal), 0.75 * modal)).argmax())
                 return rows.iloc[first + 1 :].set_axis(list(rows.iloc[first]), axis=1)
     raise InputError(f"{path} is empty")

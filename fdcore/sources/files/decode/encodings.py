@@ -7,7 +7,7 @@ from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.sources.files.contents import NotReadings
 
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -34,16 +34,16 @@ _NOT_WESTERN = re.compile(
     rb"[\xc0-\xff][\x80-\xff]{2}|[\x80-\xff]{4}|[\x81-\x83\x88\x8d\x8f\x90\x9d]"
 )
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_STRAY = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _SAMPLE = 1 << 16
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None, zone: str) -> tuple[bytes, str]:
     """The text without a byte-order mark, and the encoding that it was in."""
-    marked = next((page for mark, page in _MARKS.items() if data.startswith(mark)), None)
+    from_bom = next((page for bom, page in _BOMS.items() if data.startswith(bom)), None)
     if data.startswith(codecs.BOM_UTF8):
         encoding = None
-    encoding = marked or encoding or _unmarked_utf16(data[:_SAMPLE])
+    encoding = from_bom or encoding or _utf16_without_bom(data[:_SAMPLE])
     if encoding is None:
         sample = data[:_SAMPLE]
         if len(_CONTROLS.findall(sample)) > max(2, len(sample) // 100):
@@ -51,19 +51,19 @@ def as_utf8(data: bytes, name: str, encoding: str | None, zone: str) -> tuple[by
         if data.isascii():
             return data, "utf-8"
     text, encoding = (
-        (_decoded(data, name, encoding), encoding) if encoding else _guessed(data, name, zone)
+        (_decode(data, name, encoding), encoding) if encoding else _guess_encoding(data, name, zone)
     )
     return text.replace("\ufeff", "").encode("utf-8", "replace"), encoding
 
 
-def _unmarked_utf16(sample: bytes) -> str | None:
+def _utf16_without_bom(sample: bytes) -> str | None:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 
-def _decoded(data: bytes, name: str, encoding: str, errors: str = "strict") -> str:
+def _decode(data: bytes, name: str, encoding: str, errors: str = "strict") -> str:
     try:  # not as final, since a file that is being written may stop inside a character
         return codecs.getincrementaldecoder(encoding)(errors).decode(data)
     except UnicodeError as error:
@@ -73,24 +73,20 @@ def _decoded(data: bytes, name: str, encoding: str, errors: str = "strict") -> s
         ) from None
 
 
-def _guessed(data: bytes, name: str, zone: str) -> tuple[str, str]:
-    text = _decoded(data, name, "utf-8", "surrogateescape")
-    stray = _STRAY.search(text)
-    if stray is None:
+def _guess_encoding(data: bytes, name: str, zone: str) -> tuple[str, str]:
+    text = _decode(data, name, "utf-8", "surrogateescape")
+    undecoded = _UNDECODED.search(text)
+    if undecoded is None:
         return text, "utf-8"
-    sample = text[max(0, stray.start() - _SAMPLE) : stray.start() + _SAMPLE]
-    strays = len(_STRAY.findall(sample))
-    sound = len(sample) - len(sample.encode("ascii", "ignore")) - strays
-    if sound >= strays and not re.search(
-        "[\udc80-\udcff][^\0-\x7f]|[^\0-\x7f][\udc80-\udcff]", sample
-    ):
-        # UTF-8 with a letter pasted in from Windows.
-        western = {
-            0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-        }
+    sample = text[max(0, undecoded.start() - _SAMPLE) : undecoded.start() + _SAMPLE]
+    invalid = len(_UNDECODED.findall(sample))
+    valid = len(sample) - len(sample.encode("ascii", "ignore")) - invalid
+    adjacent = re.search("[\udc80-\udcff][^\0-\x7f]|[^\0-\x7f][\udc80-\udcff]", sample)
+    if valid >= invalid and not adjacent:  # UTF-8 with a letter pasted in from Windows
+        western = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
         return text.translate(western), "utf-8"
     if local := _CODE_PAGES.get(zone.rpartition("/")[2]):
-        return _decoded(data, name, local), local
+        return _decode(data, name, local), local
     if foreign := _NOT_WESTERN.search(data):
         line = data.count(b"\n", 0, foreign.start()) + 1
         raise InputError(

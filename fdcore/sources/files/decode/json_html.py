@@ -11,16 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from fdcore.notes import Note
-from fdcore.sources.files.contents import NotReadings, Unfinished
-from fdcore.sources.files.layout import vocabulary as words
+from fdcore.sources.files.contents import Incomplete, NotReadings
+from fdcore.sources.files.layout import words
 from fdcore.sources.files.limits import check_shape
 from fdcore.sources.files.times.stamps import is_dated
 
 from .table import Table, text_array, trimmed
 from .workbooks import cell_text
 
-_DEEPEST = 3  # objects within objects
-_MOST_TITLES = 30
+_MAX_DEPTH = 3  # objects within objects
+_MAX_TITLES = 30
 
 
 def is_json(data: bytes) -> bool:
@@ -42,17 +42,17 @@ def json_table(data: bytes, name: str) -> Table:
             documents.append(document)
             at = gap.match(text, at).end()  # type: ignore[union-attr]
     except (ValueError, RecursionError):
-        raise Unfinished(Note("file_damaged_format", file=name, format="JSON")) from None
-    whole = documents[0] if len(documents) == 1 else documents
-    flat = [dict(_fields(record)) for record in max(_record_lists(whole), key=len, default=[])]
+        raise Incomplete(Note("file_damaged_format", file=name, format="JSON")) from None
+    root = documents[0] if len(documents) == 1 else documents
+    flat = [dict(_flatten(record)) for record in max(_record_lists(root), key=len, default=[])]
     names = list(dict.fromkeys(key for record in flat for key in record))
     if not names:
         raise NotReadings(f"{name} is JSON without a list of readings; save them as CSV")
     check_shape(name, len(flat), len(names), sheet=True)
     # What the document says of all its readings, such as their zone, stands above them as titles.
-    about = dict(_fields(whole, depth=_DEEPEST)) if isinstance(whole, dict) else {}
-    titles = [f"{key}: {value}" for key, value in about.items() if value][:_MOST_TITLES]
-    units = _stated_units(whole)
+    scalars = dict(_flatten(root, depth=_MAX_DEPTH)) if isinstance(root, dict) else {}
+    titles = [f"{key}: {value}" for key, value in scalars.items() if value][:_MAX_TITLES]
+    units = _stated_units(root)
     columns: list[pa.Array] = []
     for key in names:
         above = [""] * len(titles) if columns else titles
@@ -65,18 +65,18 @@ def _record_lists(node: Any, depth: int = 0) -> Iterator[list[dict[str, Any]]]:
     if _all_are(node, dict):
         yield node
     elif _all_are(node, list):
-        yield _under(node[0], node[1:])
-    elif isinstance(node, dict) and depth < _DEEPEST and node.get("type") != "FeatureCollection":
+        yield _as_records(node[0], node[1:])
+    elif isinstance(node, dict) and depth < _MAX_DEPTH and node.get("type") != "FeatureCollection":
         parts = list(node.values())
         rows = [part for part in parts if _all_are(part, list)]
         if isinstance(node.get("columns"), list) and rows:
-            yield _under(node["columns"], rows[0])
+            yield _as_records(node["columns"], rows[0])
             return
         if _all_are(parts, dict) and all(p.keys() == parts[0].keys() for p in parts):
             parts = [[part[key] for key in parts[0]] for part in parts]  # as pandas writes columns
         if _all_are(parts, list) and len(parts) > 1 and len(set(map(len, parts))) == 1:
             lines = zip(*parts, strict=True)
-            yield _under(list(node), [line for line in lines if not isinstance(line[0], dict)])
+            yield _as_records(list(node), [line for line in lines if not isinstance(line[0], dict)])
         for child in node.values():
             yield from _record_lists(child, depth + 1)
 
@@ -85,40 +85,40 @@ def _all_are(items: Any, kind: type) -> bool:
     return isinstance(items, list) and bool(items) and all(isinstance(x, kind) for x in items)
 
 
-def _under(names: list[Any], rows: list[Any]) -> list[dict[str, Any]]:
+def _as_records(names: list[Any], rows: list[Any]) -> list[dict[str, Any]]:
     """Nothing, unless ``names`` are a header and not just the first row."""
     if not _all_are(names, str) or any(map(is_dated, names)):
         return []
     return [dict(zip(names, row, strict=False)) for row in rows]
 
 
-def _stated_units(whole: Any) -> dict[str, str]:
+def _stated_units(root: Any) -> dict[str, str]:
     """As under Open-Meteo's "hourly_units"."""
-    parts = whole.items() if isinstance(whole, dict) else ()
+    parts = root.items() if isinstance(root, dict) else ()
     tables = [part for key, part in parts if key.endswith("units") and isinstance(part, dict)]
-    return {key: units for table in tables for key, units in _fields(table)}
+    return {key: units for table in tables for key, units in _flatten(table)}
 
 
-def _fields(record: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
+def _flatten(record: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
     for key, value in record.items():
-        if isinstance(value, dict) and depth < _DEEPEST:
-            yield from _fields(value, f"{prefix}{key}_", depth + 1)
+        if isinstance(value, dict) and depth < _MAX_DEPTH:
+            yield from _flatten(value, f"{prefix}{key}_", depth + 1)
         elif not isinstance(value, dict | list):
-            yield _sound(prefix + key), "" if value is None else _sound(cell_text(value))
+            yield _valid_text(prefix + key), "" if value is None else _valid_text(cell_text(value))
 
 
-def _sound(text: str) -> str:
+def _valid_text(text: str) -> str:
     """JSON can spell half a character, which is not text."""
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def page_table(data: bytes, name: str) -> Table:
     """The rows of all the page's tables, one after the other."""
-    page = _Page(name)
+    page = _TableParser(name)
     try:
         page.feed(data.decode())
     except AssertionError:  # how Python's parser refuses a broken declaration
-        raise Unfinished(Note("file_damaged_page", file=name)) from None
+        raise Incomplete(Note("file_damaged_page", file=name)) from None
     rows = [[" ".join("".join(cell).split()) for cell in row] for row in page.rows if row]
     if not rows:
         raise NotReadings(f"{name} is a web page or XML without a table; save it as CSV")
@@ -127,7 +127,7 @@ def page_table(data: bytes, name: str) -> Table:
     return Table(name, columns, np.arange(1, len(rows) + 1))
 
 
-class _Page(HTMLParser):
+class _TableParser(HTMLParser):
     """A merged cell has its text at its top left, as in a workbook."""
 
     def __init__(self, name: str) -> None:

@@ -1,4 +1,4 @@
-"""A rectangle of text, which is what every kind of table is first turned into."""
+"""The table of text cells that every format is decoded to, and operations on its columns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -52,19 +52,24 @@ def trimmed(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim(cells, " \t\r\n\xa0\u2007\u202f\u3000\u200b")
 
 
-def coded(cells: pa.Array) -> tuple[np.ndarray, pa.Array]:
+def factorise(cells: pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Each cell's index among the distinct ones, and those in their order of appearance."""
     encoded = cells.dictionary_encode()
     return encoded.indices.to_numpy(), encoded.dictionary
 
 
-def respelled(cells: pa.Array, respell: Callable[[str], str]) -> pa.Array:
+def map_distinct(cells: pa.Array, respell: Callable[[str], str]) -> pa.Array:
     """``respell`` is called once for each distinct cell."""
-    codes, distinct = coded(cells)
+    codes, distinct = factorise(cells)
     return text_array([respell(text) for text in distinct.to_pylist()]).take(codes)
 
 
-def matching(cells: pa.Array, pattern: str) -> np.ndarray:
+def joined(*parts: pa.Array | str) -> pa.Array:
+    """Columns and fixed text, joined row by row."""
+    return pc.binary_join_element_wise(*parts, "")
+
+
+def regex_mask(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
@@ -72,13 +77,13 @@ def filled(cells: pa.Array) -> np.ndarray:
     return pc.binary_length(cells).to_numpy() > 0
 
 
-def filled_down(cells: pa.Array, where: np.ndarray | bool = True) -> pa.Array:
+def forward_fill(cells: pa.Array, where: np.ndarray | bool = True) -> pa.Array:
     """Empty cells take the text above them, as merged cells mean them to."""
     own = filled(cells) | ~np.asarray(where)
     above = np.maximum.accumulate(np.where(filled(cells), np.arange(len(cells)), 0))
     return cells.take(np.where(own, np.arange(len(cells)), above))
 
 
-def brief(text: str) -> str:
+def quoted(text: str) -> str:
     """A cell as a message quotes it."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

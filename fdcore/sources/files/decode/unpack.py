@@ -12,15 +12,15 @@ from pathlib import Path, PurePosixPath
 
 from fdcore.errors import InputError
 from fdcore.notes import Note
-from fdcore.sources.files.contents import Unfinished
-from fdcore.sources.files.limits import MOST_MEMBERS, check_size, check_unpacked
+from fdcore.sources.files.contents import Incomplete
+from fdcore.sources.files.limits import MAX_MEMBERS, check_size, check_unpacked
 
 _STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError)
+_CORRUPT = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError)
 _BAD_ARCHIVE = (zipfile.BadZipFile, tarfile.TarError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_CHUNK, _KEPT_UNCOUNTED = 1 << 23, 1 << 26
-_DEEPEST = 3
+_CHUNK, _MAX_BUFFERED = 1 << 23, 1 << 26
+_MAX_DEPTH = 3
 
 
 def bytes_of(path: Path) -> bytes:
@@ -33,7 +33,7 @@ def bytes_of(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def is_clutter(name: str) -> bool:
+def is_ignored(name: str) -> bool:
     """Whether a file is hidden, a lock, or a download or copy in progress."""
     name = name.lower()
     return (
@@ -60,62 +60,62 @@ class _Unpacker:
         if magic is None and not is_tar and not data.startswith((b"PK\3\4", b"PK\5\6")):
             yield name, data
             return
-        if depth == _DEEPEST:
-            raise InputError(f"{name} is packed more than {_DEEPEST} times over; unpack it first")
+        if depth == _MAX_DEPTH:
+            raise InputError(f"{name} is packed more than {_MAX_DEPTH} times over; unpack it first")
         try:
             if magic is not None:
-                yield from self.members(self._inflated(data, magic), name, depth + 1)
+                yield from self.members(self._decompress(data, magic), name, depth + 1)
             elif is_tar:
-                yield from self._tarred(data, name, depth)
+                yield from self._tar_members(data, name, depth)
             else:
-                yield from self._zipped(data, name, depth)
+                yield from self._zip_members(data, name, depth)
         except InputError:
             raise
         except (RuntimeError, NotImplementedError):
             raise InputError(
                 f"{name} has a password or an unusual compression; unpack it first"
             ) from None
-        except (*_DAMAGE, *_BAD_ARCHIVE):
-            raise Unfinished(Note("file_damaged", file=name)) from None
+        except (*_CORRUPT, *_BAD_ARCHIVE):
+            raise Incomplete(Note("file_damaged", file=name)) from None
 
-    def _inflated(self, data: bytes, magic: bytes) -> bytes:
+    def _decompress(self, data: bytes, magic: bytes) -> bytes:
         """A large stream is measured first and read again, so that a refusal costs no memory."""
         chunks, size, packed = [], 0, io.BytesIO(data)
         with _STREAMS[magic](packed) as stream:  # type: ignore[operator]
             while chunk := stream.read(_CHUNK):
                 size += len(chunk)
-                self._count(len(chunk))
+                self._count_bytes(len(chunk))
                 check_unpacked(self.name, size, packed.tell())
-                if size <= _KEPT_UNCOUNTED:
+                if size <= _MAX_BUFFERED:
                     chunks.append(chunk)
-            if size <= _KEPT_UNCOUNTED:
+            if size <= _MAX_BUFFERED:
                 return b"".join(chunks)
             chunks.clear()
             stream.seek(0)
             return stream.read(size)
 
-    def _zipped(self, data: bytes, name: str, depth: int) -> Iterator[tuple[str, bytes]]:
+    def _zip_members(self, data: bytes, name: str, depth: int) -> Iterator[tuple[str, bytes]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             entries = archive.infolist()
-            self._count(sum(entry.file_size for entry in entries))
+            self._count_bytes(sum(entry.file_size for entry in entries))
             self._count_files(len(entries))
             if _WORKBOOK_PARTS.intersection(archive.namelist()):
                 yield name, data
                 return
             for entry in sorted(entries, key=lambda entry: (entry.date_time, entry.filename)):
                 parts = PurePosixPath(entry.filename).parts
-                if entry.file_size and not any(map(is_clutter, parts)):
+                if entry.file_size and not any(map(is_ignored, parts)):
                     with archive.open(entry) as stream:
                         inside = stream.read(entry.file_size)  # no more than it declares
                     yield from self.members(inside, f"{name}/{entry.filename}", depth + 1)
 
-    def _tarred(self, data: bytes, name: str, depth: int) -> Iterator[tuple[str, bytes]]:
+    def _tar_members(self, data: bytes, name: str, depth: int) -> Iterator[tuple[str, bytes]]:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
             entries = []
             for entry in archive:
                 self._count_files(1)
-                clutter = any(map(is_clutter, PurePosixPath(entry.name).parts))
-                if entry.isfile() and entry.size and not entry.issparse() and not clutter:
+                ignored = any(map(is_ignored, PurePosixPath(entry.name).parts))
+                if entry.isfile() and entry.size and not entry.issparse() and not ignored:
                     entries.append(entry)
         for entry in sorted(entries, key=lambda entry: (entry.mtime, entry.name)):
             inside = data[entry.offset_data : entry.offset_data + entry.size]
@@ -123,9 +123,9 @@ class _Unpacker:
 
     def _count_files(self, count: int) -> None:
         self.count += count
-        if self.count > MOST_MEMBERS:
-            raise InputError(f"{self.name} packs more than the limit of {MOST_MEMBERS:,} files")
+        if self.count > MAX_MEMBERS:
+            raise InputError(f"{self.name} packs more than the limit of {MAX_MEMBERS:,} files")
 
-    def _count(self, size: int) -> None:
+    def _count_bytes(self, size: int) -> None:
         self.size += size
         check_unpacked(self.name, self.size, self.packed)

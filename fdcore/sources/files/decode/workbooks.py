@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from fdcore.errors import InputError, unknown
 from fdcore.notes import Note
-from fdcore.sources.files.contents import Unfinished
+from fdcore.sources.files.contents import Incomplete
 from fdcore.sources.files.limits import check_shape, check_size
 
 from .table import Table, text_array, trimmed
@@ -28,7 +28,7 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     damaged = Note("file_damaged_workbook", file=name)
-    with _opening(name, damaged):
+    with _translating_errors(name, damaged):
         if data.startswith(b"PK"):
             _check_extent(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -37,14 +37,13 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     for title in [wanted] if wanted else visible:
         place = f"{name}, sheet {title!r}" if len(book.sheet_names) > 1 else name
-        with _opening(name, damaged):
+        with _translating_errors(name, damaged):
             sheet = book.get_sheet_by_name(title)
             check_shape(place, sheet.height, sheet.width, sheet=True)
             rows = sheet.to_python()
         if rows and sheet.start is not None:
-            columns = [
-                trimmed(text_array(list(map(cell_text, c)))) for c in zip(*rows, strict=True)
-            ]
+            texts = (list(map(cell_text, cells)) for cells in zip(*rows, strict=True))
+            columns = [trimmed(text_array(cells)) for cells in texts]
             lines = np.arange(len(rows)) + sheet.start[0] + 1
             yield Table(place, columns, lines, sheet=title)
 
@@ -52,11 +51,11 @@ def sheets(data: bytes, name: str, wanted: str | None) -> Iterator[Table]:
 def parquet_table(data: bytes, name: str) -> Table:
     from pyarrow.parquet import ParquetFile
 
-    with _opening(name, Note("file_damaged_format", file=name, format="Parquet")):
+    with _translating_errors(name, Note("file_damaged_format", file=name, format="Parquet")):
         file = ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        check_shape(name, about.num_rows, about.num_columns)
-        size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+        footer = file.metadata
+        check_shape(name, footer.num_rows, footer.num_columns)
+        size = sum(footer.row_group(n).total_byte_size for n in range(footer.num_row_groups))
         check_size(name, size, unpacked=True)
         stored, columns = file.read(use_threads=False), []
         for label, column in zip(stored.column_names, stored.columns, strict=True):
@@ -72,7 +71,7 @@ def parquet_table(data: bytes, name: str) -> Table:
 
 
 @contextmanager
-def _opening(name: str, damaged: Note) -> Iterator[None]:
+def _translating_errors(name: str, damaged: Note) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -80,7 +79,7 @@ def _opening(name: str, damaged: Note) -> Iterator[None]:
     except BaseException as error:  # a panic in the Rust reader is no Exception
         if "password" in str(error).lower():
             raise InputError(f"{name} has a password; save it without one") from None
-        raise Unfinished(damaged) from None
+        raise Incomplete(damaged) from None
 
 
 def _check_extent(data: bytes, name: str) -> None:

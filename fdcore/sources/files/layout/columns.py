@@ -1,4 +1,4 @@
-"""Whose readings each column holds, and of what.
+"""Layout detection: the station and the variable of each column of values.
 
 *Long* has a column for each variable, or one of values beside one that names the variable. *Wide*
 has a column for each station, or for each station and variable. *Hours* has a row for each day.
@@ -18,14 +18,13 @@ from fdcore.sources.files.contents import UNNAMED, Contents, NotReadings
 from fdcore.sources.files.times.columns import Timing
 from fdcore.units import is_unit, standard_spelling
 
-from . import titles as naming
-from . import vocabulary as words
+from . import words
 from .header import Header
+from .metadata import TableMetadata
 from .roles import Roles
 
 _HOUR = re.compile(r"(h|hr|hour|hora|he)?[ _]?(\d\d?)(?::(\d\d)(?::00)?)?(h)?", re.IGNORECASE)
 _COMPOUND = re.compile(r"[_\s:|/-]+|\.(?!\d)")
-_LONGEST_STATION = 60  # more text than this before a variable's name is a description
 
 
 @dataclass(frozen=True)
@@ -38,91 +37,124 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Origin:
-    """What is said of the table as a whole."""
+class LayoutDetector:
+    """Decides the layout of one table, and records its guesses and warnings in ``contents``."""
 
-    station: str
-    station_is_said: bool  # and not just taken from the file's name
-    variable: str
-    units: str | None
-    place: tuple[float, float] | None
+    header: Header
+    roles: Roles
+    meta: TableMetadata
+    options: FileFormat
+    known: Collection[str]
+    contents: Contents
 
+    def columns(self, timing: Timing) -> list[Column]:
+        header, options, guesses = self.header, self.options, self.contents.guesses
+        names, stated = header.names, header.extras.get("units", [""] * len(header.names))
+        columns = [
+            Column(c, names[c], stated[c].strip("-") or words.split_units(names[c])[1])
+            for c in self.roles.values
+        ]
+        if not columns:
+            raise NotReadings(Note("file_without_values", file=header.body.name))
+        if hours := _hour_columns(header, timing, columns, options):
+            guesses["layout"] = "hours"
+            return self._of_table_variable(hours)
+        is_set = options.station_name or options.station_pattern
+        has_station = self.roles.station is not None or is_set
+        if not has_station and (paired := _from_two_rows(header, columns, self.known)):
+            return self._deduplicate(paired)
+        if not has_station and options.layout != "long" and not header.variable_columns:
+            if not options.variable and (paired := _from_compound_names(columns, self.known)):
+                return self._deduplicate(paired)
+            if options.layout == "wide" or not self._are_variables(columns):
+                guesses["layout"] = "wide"
+                return self._deduplicate(self._wide(columns), "station")
+        guesses["layout"] = "long"
+        return self._deduplicate(self._long(columns))
 
-def find_origin(
-    header: Header, timing: Timing, name: str, sheet: str, given: FileFormat, known: Collection[str]
-) -> Origin:
-    """``sheet`` is the name of one among several."""
-    facts = naming.title_facts(header.titles)
-    station = naming.set_station(name, given) or naming.titled_station(facts)
-    variable = next((v for key, v in facts.items() if words.bare(key) in words.VARIABLE), None)
-    units = naming.titled_units(facts)
-    for title in (" ".join(filter(None, row)) for row in reversed(header.titles)):
-        if variable is None and (said := naming.mentioned_variable(title, known)):
-            variable = said[1]
-            if words.looks_like_units(said[2]):
-                station = station or (said[0] if len(said[0]) <= _LONGEST_STATION else "")
-                units = units or said[2]
-    for text in (sheet, naming.file_stem(name)):
-        said = naming.mentioned_variable(text, known) or naming.mentioned_variable(
-            text, words.MEASURE
+    def _are_variables(self, columns: list[Column]) -> bool:
+        """Or are the columns stations? "Rain" is a variable, but "Rain Hill" only among others."""
+        labels = [column.variable for column in columns]
+        generic = any(words.key_of(label) in words.VALUE for label in labels)
+        if self.roles.variable is not None:
+            return len(labels) == 1 or generic
+        named = [label for label in labels if words.is_variable(label, self.known)]
+        if generic or self.roles.place or any(len(words.key_of(label)) > 2 for label in named):
+            return True
+        if self.options.variable and len(labels) > 1:
+            return False
+        measures = sum(words.is_measure(label, self.known) for label in labels)
+        exact = sum(not words.MEASURE.isdisjoint(words.spellings_of(label)) for label in labels)
+        units = {column.units for column in columns if column.units}
+        return (
+            3 * (len(named) + exact) >= len(labels)
+            or 2 * measures > len(labels)
+            or len({standard_spelling(text) if is_unit(text) else text for text in units}) > 1
+            or self.meta.place is not None
+            or (self.meta.has_station and bool(measures or len(labels) == 1))
         )
-        variable = variable or (said[1] if said else None)
-    years = naming.years_of(timing.stamps.wall)
-    station = station or naming.own_words(sheet, years, known)
-    return Origin(
-        station or naming.file_station(name, years, known),
-        bool(station),
-        given.variable or variable or UNNAMED,
-        units,
-        naming.titled_place(facts),
-    )
+
+    def _wide(self, columns: list[Column]) -> list[Column]:
+        summary, file = words.SUMMARY if len(columns) > 2 else (), self.header.body.name
+        totals = [c for c in columns if words.key_of(c.variable) in summary]
+        for total in totals:
+            self.contents.warnings.append(Note("summary_column", file=file, column=total.variable))
+        stations = [replace(c, station=_station(c)) for c in columns if c not in totals]
+        return self._of_table_variable(stations)
+
+    def _long(self, columns: list[Column]) -> list[Column]:
+        header, options, meta = self.header, self.options, self.meta
+        generic = [c for c in columns if words.key_of(c.variable) in words.VALUE]
+        if self.roles.variable is not None:
+            chosen = sorted(generic, key=lambda c: not header.sample[c.index])[:1] or columns
+            if len(chosen) > 1:
+                file, names = header.body.name, ", ".join(repr(c.variable) for c in columns[:12])
+                raise InputError(f"{file}: set `value` to the column of readings: {names}")
+            self.contents.guesses["value"] = chosen[0].variable
+            return chosen
+        chosen = columns if len(columns) == 1 else generic[:1]
+        named = any(words.is_variable(c.variable, self.known) for c in columns)
+        is_generic = (options.value or not named) and (options.variable or generic)
+        if chosen and is_generic and meta.variable != UNNAMED:
+            (only,) = self._of_table_variable(chosen)
+            return [only if column is chosen[0] else column for column in columns]
+        units = columns[0].units or meta.units
+        return columns if len(columns) > 1 else [replace(columns[0], units=units)]
+
+    def _of_table_variable(self, columns: list[Column]) -> list[Column]:
+        """The columns as values of the one variable that the whole table holds."""
+        variable, units = self.meta.variable, self.meta.units
+        if self.roles.variable is None:
+            self.contents.guesses["variable"] = variable
+        return [replace(c, variable=variable, units=c.units or units) for c in columns]
+
+    def _deduplicate(self, columns: list[Column], field: str = "variable") -> list[Column]:
+        """Of two columns with one name, the second gets a number after its ``field``."""
+        seen: Counter[tuple[str | None, str]] = Counter()
+        distinct, file, warnings = [], self.header.body.name, self.contents.warnings
+        for column in columns:
+            seen[key := (column.station, column.variable)] += 1
+            if seen[key] > 1:
+                name, n = f"{getattr(column, field)} ({seen[key]})", column.index + 1
+                column = replace(column, **{field: name})  # type: ignore[arg-type]
+                warnings.append(Note("duplicate_column", file=file, number=n, name=name))
+            distinct.append(column)
+        return distinct
 
 
-def find_columns(
-    header: Header,
-    timing: Timing,
-    roles: Roles,
-    origin: Origin,
-    given: FileFormat,
-    known: Collection[str],
-    found: Contents,
+def _hour_columns(
+    header: Header, timing: Timing, columns: list[Column], options: FileFormat
 ) -> list[Column]:
-    stated = header.extras.get("units", [""] * len(header.names))
-    plain = [
-        Column(c, header.names[c], stated[c].strip("-") or words.split_units(header.names[c])[1])
-        for c in roles.values
-    ]
-    if not plain:
-        raise NotReadings(Note("file_without_values", file=header.body.name))
-    if hours := _hours(header, timing, plain, given):
-        found.guesses["layout"] = "hours"
-        _note_variable(origin, roles, found)
-        return [replace(c, variable=origin.variable, units=c.units or origin.units) for c in hours]
-    placed = roles.station is not None or bool(given.station_name or given.station_pattern)
-    if header.groups and not placed and (paired := _two_rows(header.groups, plain, known)):
-        return _distinct(paired, header, found)
-    if not placed and given.layout != "long" and not header.names_variables:
-        if not given.variable and (paired := _compound(plain, known)):
-            return _distinct(paired, header, found)
-        if given.layout == "wide" or not _are_variables(plain, origin, roles, given, known):
-            found.guesses["layout"] = "wide"
-            _note_variable(origin, roles, found)
-            return _distinct(_wide(plain, origin, header, found), header, found)
-    found.guesses["layout"] = "long"
-    return _distinct(_long(plain, origin, roles, given, header, known, found), header, found)
-
-
-def _hours(header: Header, timing: Timing, plain: list[Column], given: FileFormat) -> list[Column]:
     matches = {
-        c: found for c in plain if (found := _HOUR.fullmatch(words.split_units(c.variable)[0]))
+        c: match for c in columns if (match := _HOUR.fullmatch(words.split_units(c.variable)[0]))
     }
-    minutes = [60 * int(found[2]) + int(found[3] or 0) for found in matches.values()]
-    if given.layout != "hours":
-        clocked = len(matches) > 1 and all(found[3] for found in matches.values())
-        marked = all(found[1] or found[4] for found in matches.values())
+    minutes = [60 * int(match[2]) + int(match[3] or 0) for match in matches.values()]
+    if options.layout != "hours":
+        with_minutes = len(matches) > 1 and all(match[3] for match in matches.values())
+        with_affix = all(match[1] or match[4] for match in matches.values())
         whole_day = sorted(minutes)[:24] in ([*range(0, 1440, 60)], [*range(60, 1500, 60)])
-        numbered = whole_day and (marked or (len(matches) == 24 and given.layout != "wide"))
-        if not (clocked or numbered) or timing.has_clock:
+        numbered = whole_day and (with_affix or (len(matches) == 24 and options.layout != "wide"))
+        if not (with_minutes or numbered) or timing.has_clock:
             return []
     if not matches:
         raise InputError(f"{header.body.name} has no columns like H01 or 01:00; check `layout`")
@@ -135,24 +167,24 @@ def _hours(header: Header, timing: Timing, plain: list[Column], given: FileForma
     ]
 
 
-def _two_rows(groups: list[str], plain: list[Column], known: Collection[str]) -> list[Column]:
+def _from_two_rows(header: Header, columns: list[Column], known: Collection[str]) -> list[Column]:
     """Stations over their variables, or the reverse; nothing if the upper row is a mere heading."""
-    upper, lower = [groups[c.index] for c in plain], [c.variable for c in plain]
+    if not (groups := header.groups):
+        return []
+    upper, lower = [groups[c.index] for c in columns], [c.variable for c in columns]
     above, below = (sum(words.is_measure(name, known) for name in row) for row in (upper, lower))
     if above > below:
         return [
-            replace(
-                c, variable=name, units=c.units or words.split_units(name)[1], station=_station(c)
-            )
-            for c, name in zip(plain, upper, strict=True)
+            Column(c.index, name, c.units or words.split_units(name)[1], _station(c))
+            for c, name in zip(columns, upper, strict=True)
             if name
         ]
     if below or len(set(lower)) < len(lower):
-        return [replace(c, station=name or None) for c, name in zip(plain, upper, strict=True)]
+        return [replace(c, station=name or None) for c, name in zip(columns, upper, strict=True)]
     return []
 
 
-def _compound(plain: list[Column], known: Collection[str]) -> list[Column]:
+def _from_compound_names(columns: list[Column], known: Collection[str]) -> list[Column]:
     """Names like "kennedy_pm10", which give both the station and the variable."""
 
     def splits(column: Column) -> Iterator[tuple[str, str]]:
@@ -163,113 +195,21 @@ def _compound(plain: list[Column], known: Collection[str]) -> list[Column]:
 
     pairs = {
         column: (station, variable)
-        for column in plain
+        for column in columns
         for station, variable in splits(column)
-        if words.bare(variable) in known and words.bare(station) not in words.STATISTIC
+        if words.key_of(variable) in known and words.key_of(station) not in words.STATISTIC
     }
     stations = {station for station, _ in pairs.values()}
-    if len(stations) < 2 or len({words.bare(name) for _, name in pairs.values()}) == len(pairs):
+    if len(stations) < 2 or len({words.key_of(name) for _, name in pairs.values()}) == len(pairs):
         return []
-    for column in plain:  # the stations' other variables
+    for column in columns:  # the stations' other variables
         if column not in pairs and (own := [p for p in splits(column) if p[0] in stations]):
             pairs[column] = max(own, key=lambda pair: len(pair[0]))
-    if 2 * len(pairs) <= len(plain):
+    if 2 * len(pairs) <= len(columns):
         return []
-    return [replace(c, station=pairs[c][0], variable=pairs[c][1]) for c in plain if c in pairs]
-
-
-def _are_variables(
-    plain: list[Column], origin: Origin, roles: Roles, given: FileFormat, known: Collection[str]
-) -> bool:
-    """Or are the columns stations? "Rain" is a variable, but "Rain Hill" only among others."""
-    labels = [column.variable for column in plain]
-    generic = any(words.bare(label) in words.VALUE for label in labels)
-    if roles.variable is not None:
-        return len(labels) == 1 or generic
-    named = [label for label in labels if words.is_variable(label, known)]
-    if generic or roles.place or any(len(words.bare(label)) > 2 for label in named):
-        return True
-    if given.variable and len(labels) > 1:
-        return False
-    measures = sum(words.is_measure(label, known) for label in labels)
-    plainly = sum(not words.MEASURE.isdisjoint(words.spellings_of(label)) for label in labels)
-    return (
-        3 * (len(named) + plainly) >= len(labels)
-        or 2 * measures > len(labels)
-        or len({_unit_key(column.units) for column in plain if column.units}) > 1
-        or origin.place is not None
-        or (origin.station_is_said and bool(measures or len(labels) == 1))
-    )
-
-
-def _unit_key(units: str) -> str:
-    return standard_spelling(units) if is_unit(units) else units
-
-
-def _wide(plain: list[Column], origin: Origin, header: Header, found: Contents) -> list[Column]:
-    sums = [c for c in plain if words.bare(c.variable) in words.SUMMARY and len(plain) > 2]
-    for column in sums:
-        found.warnings.append(Note("summary_column", file=header.body.name, column=column.variable))
-    return [
-        replace(c, station=_station(c), variable=origin.variable, units=c.units or origin.units)
-        for c in plain
-        if c not in sums
-    ]
-
-
-def _long(
-    plain: list[Column],
-    origin: Origin,
-    roles: Roles,
-    given: FileFormat,
-    header: Header,
-    known: Collection[str],
-    found: Contents,
-) -> list[Column]:
-    generic = [c for c in plain if words.bare(c.variable) in words.VALUE]
-    if roles.variable is not None:
-        chosen = sorted(generic, key=lambda c: not header.sample[c.index])[:1] or plain
-        if len(chosen) > 1:
-            names = ", ".join(repr(column.variable) for column in plain[:12])
-            raise InputError(f"{header.body.name}: set `value` to the column of readings: {names}")
-        found.guesses["value"] = chosen[0].variable
-        return chosen
-    chosen = plain if len(plain) == 1 else generic[:1]
-    named = any(words.is_variable(column.variable, known) for column in plain)
-    if (
-        chosen
-        and (given.value or not named)
-        and (given.variable or generic)
-        and origin.variable != UNNAMED
-    ):
-        _note_variable(origin, roles, found)
-        only = replace(chosen[0], variable=origin.variable, units=chosen[0].units or origin.units)
-        return [only if column is chosen[0] else column for column in plain]
-    return [replace(c, units=c.units or origin.units) for c in plain] if len(plain) == 1 else plain
-
-
-def _note_variable(origin: Origin, roles: Roles, found: Contents) -> None:
-    if roles.variable is None:
-        found.guesses["variable"] = origin.variable
+    return [replace(c, station=pairs[c][0], variable=pairs[c][1]) for c in columns if c in pairs]
 
 
 def _station(column: Column) -> str:
     name, units = words.split_units(column.variable)
     return column.variable if units and re.fullmatch("[A-Z]", units) else name  # as in "Park (N)"
-
-
-def _distinct(columns: list[Column], header: Header, found: Contents) -> list[Column]:
-    """Of two columns with one name, the second is numbered."""
-    seen: Counter[tuple[str | None, str]] = Counter()
-    distinct = []
-    for column in columns:
-        seen[key := (column.station, column.variable)] += 1
-        if seen[key] > 1:
-            field = "station" if found.guesses.get("layout") == "wide" else "variable"
-            name = f"{getattr(column, field)} ({seen[key]})"
-            column = replace(column, **{field: name})  # type: ignore[arg-type]
-            found.warnings.append(
-                Note("duplicate_column", file=header.body.name, number=column.index + 1, name=name)
-            )
-        distinct.append(column)
-    return distinct

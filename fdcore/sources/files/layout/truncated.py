@@ -1,4 +1,4 @@
-"""Lines that are not whole: the last of a file that is being written, and those run together."""
+"""Broken lines: a truncated last one, and those with the wrong number of fields."""
 
 import re
 
@@ -11,10 +11,10 @@ from fdcore.sources.files.decode.table import filled
 
 from .header import Header
 
-_RECENT, _ENOUGH_TO_BE_SURE = 50, 20
+_TAIL_ROWS, _MIN_SAMPLE = 50, 20
 
 
-def is_cut_off(header: Header, fresh: bool) -> bool:
+def is_truncated(header: Header, fresh: bool) -> bool:
     """Whether a last line without a line end stops short.
 
     Many files simply end so. The line is cut off if it lacks fields or the decimals that all others
@@ -23,12 +23,10 @@ def is_cut_off(header: Header, fresh: bool) -> bool:
     body = header.body
     if not body.open_end or body.widths is None or not len(body):
         return False
-    *earlier, last = body.rows(max(0, len(body) - _RECENT), len(body))
-    widths = body.widths[-_RECENT:]
-    usual = [int(w) for w, row in zip(widths, earlier, strict=False) if any(row)] or [
-        header.width or 0
-    ]
-    if widths[-1] < min(usual):
+    *earlier, last = body.rows(max(0, len(body) - _TAIL_ROWS), len(body))
+    widths = body.widths[-_TAIL_ROWS:]
+    row_widths = [width for width, row in zip(widths, earlier, strict=False) if any(row)]
+    if widths[-1] < min(row_widths, default=header.width or 0):
         return bool(re.search(r"\d", "".join(last))) or fresh
     cell = last[widths[-1] - 1]
     above = [row[widths[-1] - 1] for row in earlier if row[widths[-1] - 1]]
@@ -38,11 +36,8 @@ def is_cut_off(header: Header, fresh: bool) -> bool:
         return fresh and cell not in above and (not above or any(len(c) > len(cell) for c in above))
     numbers = [text for text in above if re.search(r"\d", text)]
     decimals = [_decimals(text) for text in numbers]
-    if (
-        len(numbers) >= _ENOUGH_TO_BE_SURE
-        and cell
-        and _decimals(cell) < min(decimals) == max(decimals)
-    ):
+    is_fixed_point = len(numbers) >= _MIN_SAMPLE and len(set(decimals)) == 1
+    if is_fixed_point and cell and _decimals(cell) < decimals[0]:
         return True
     if not fresh or not numbers:
         return fresh
@@ -51,7 +46,7 @@ def is_cut_off(header: Header, fresh: bool) -> bool:
     return len(cell) < max(map(len, numbers)) or not cell[-1].isdigit()
 
 
-def misaligned(header: Header, timed: np.ndarray, found: Contents) -> np.ndarray:
+def misaligned(header: Header, timed: np.ndarray, contents: Contents) -> np.ndarray:
     """The rows whose fields cannot be matched with the names. Over 5 % of them is an error."""
     body, width = header.body, header.width
     rows = np.zeros(len(body), bool)
@@ -59,7 +54,7 @@ def misaligned(header: Header, timed: np.ndarray, found: Contents) -> np.ndarray
         return rows
     for cells in body.columns[width:]:
         rows |= filled(cells)
-    if body.separator == " " and not header.names_variables:
+    if body.separator == " " and not header.variable_columns:
         rows |= body.widths < width  # nothing shows which field is the empty one
     rows &= timed
     if not rows.any():
@@ -71,12 +66,12 @@ def misaligned(header: Header, timed: np.ndarray, found: Contents) -> np.ndarray
             f"{at}: {fields} fields under {width} names. A decimal comma or a name with a comma "
             "needs quotes around it; else check `separator` and `header`"
         )
-    found.warnings.append(
+    contents.warnings.append(
         Note("lines_misaligned", place=at, fields=fields, names=width, count=count)
     )
     return rows
 
 
 def _decimals(text: str) -> int:
-    found = re.search(r"[.,](\d*)$", text)
-    return len(found[1]) if found else 0
+    match = re.search(r"[.,](\d*)$", text)
+    return len(match[1]) if match else 0

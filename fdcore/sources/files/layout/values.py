@@ -1,9 +1,9 @@
-"""From text to numbers: decimal and thousands marks, and the codes that stand for a gap."""
+"""Parsing values: decimal and thousands marks, missing-value codes, and quality flags."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +12,15 @@ import pyarrow.compute as pc
 
 from fdcore.errors import InputError
 from fdcore.settings.preset import folded
-from fdcore.sources.files.contents import BAD, NOT_JUDGED, SUSPECT
-from fdcore.sources.files.decode.table import brief, coded, matching
+from fdcore.sources.files.contents import BAD, NOT_EVALUATED, SUSPECT, Locate
+from fdcore.sources.files.decode.table import factorise, quoted, regex_mask
 from fdcore.units import is_unit
 
-from . import vocabulary as words
+from . import words
 
 _PLAIN = r"^-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?$"
-_DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand or so, or a little over one?
-_PROOF = {
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand or so, or a little over one?
+_UNAMBIGUOUS = {
     mark: rf"^[-+]?((\d*\{mark}(\d\d?|\d{{4,}}))|((0?|\d{{4,}})\{mark}\d+)"
     rf"|(\d+([\{other} '\x{{a0}}\x{{202f}}]\d+)+\{mark}\d+)|(\d+(\{other}\d{{3}}){{2,}}))$"
     for mark, other in (".,", ",.")
@@ -33,13 +33,19 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
-_NEVER_READINGS = [-999, -999.9, -999.99, -999.999, -6999, -7999, -9999, -9999.9, -9999.99]
-_NEVER_READINGS += [-32767, -32768, -99999, -99999.9, -999999, -9999999]
+_MISSING_CODES = [-999, -999.9, -999.99, -999.999, -6999, -7999, -9999, -9999.9, -9999.99]
+_MISSING_CODES += [-32767, -32768, -99999, -99999.9, -999999, -9999999]
 # These can be readings. Each is a code only when so many times beyond all the other values.
-_PERHAPS_READINGS = {-99: 2, -99.9: 2, -99.99: 2, 999: 10, 999.9: 3, 999.99: 3}
-_PERHAPS_READINGS |= dict.fromkeys((9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999), 3)
+_POSSIBLE_CODES = {-99: 2, -99.9: 2, -99.99: 2, 999: 10, 999.9: 3, 999.99: 3}
+_POSSIBLE_CODES |= dict.fromkeys((9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999), 3)
 _FILL_VALUES = 1e30
-_LONGEST = 80
+_MAX_LENGTH = 80
+_BAD = re.compile(
+    r"invalid[oae]?|(not|no|non)valid[oae]?|ungultig|bad|fail(ed)?|err(or)?|fault|rejected|void|"
+    r"missing|nodata|calib\w*|maint\w*|anulado"
+)
+_SUSPECT = re.compile(r"suspect|doubtful|questionable|dudoso|probablybad|uncertain")
+_NEGATIVES = ("n", "no", "false", "f", "0", "-1", "-99", "i")
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def number(text: str, decimal: str | None = None) -> float:
     >>> number("1.234,5"), number("−,8"), number("(12.5)"), number("1,234", decimal=".")
     (1234.5, -0.8, -12.5, 1234.0)
     """
-    if len(text) > _LONGEST:
+    if len(text) > _MAX_LENGTH:
         return math.nan
     text = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("–", "-")
     sign = "+"
@@ -79,36 +85,32 @@ def is_number(text: str) -> bool:
 
 
 def parse_numbers(
-    cells: pa.Array,
-    decimal: str | None,
-    others: Iterable[pa.Array],
-    separator: str,
-    place: Callable[[int], str],
+    cells: pa.Array, decimal: str | None, others: Iterable[pa.Array], separator: str, locate: Locate
 ) -> Numbers:
-    """Words are gaps. The table's ``others`` columns are asked if the decimal mark is in doubt."""
-    codes, distinct = coded(cells)
-    doubtful = matching(distinct, _DOUBTFUL)
-    shown = decimal
-    if decimal is None and doubtful.any():
-        shown = _proven([distinct]) or (_proven(others) if separator else None)
-        if shown is None:
-            first = int(doubtful.argmax())
-            shown = _customary(distinct, first, separator, place(int((codes == first).argmax())))
-    quick = distinct
-    if decimal != "." and matching(distinct, "^[^.]*,").any():
-        quick, shown = pc.replace_substring(distinct, ",", "."), shown or ","
-    plain = matching(quick, _PLAIN)
+    """Words are gaps. The table's ``others`` columns may settle an ambiguous decimal mark."""
+    codes, distinct = factorise(cells)
+    ambiguous = regex_mask(distinct, _AMBIGUOUS)
+    chosen = decimal
+    if decimal is None and ambiguous.any():
+        chosen = _evident_mark([distinct]) or (_evident_mark(others) if separator else None)
+        if chosen is None:
+            first = int(ambiguous.argmax())
+            place = locate(int((codes == first).argmax()))
+            chosen = _conventional_mark(distinct, first, separator, place)
+    dotted = distinct
+    if decimal != "." and regex_mask(distinct, "^[^.]*,").any():
+        dotted, chosen = pc.replace_substring(distinct, ",", "."), chosen or ","
+    plain = regex_mask(dotted, _PLAIN)
     if decimal == ",":
-        plain &= ~matching(distinct, r"\.")
-    elif shown in (".", ",") and doubtful.any():
-        plain &= ~(doubtful & matching(distinct, r"\." if shown == "," else ","))
+        plain &= ~regex_mask(distinct, r"\.")
+    elif chosen in (".", ",") and ambiguous.any():
+        plain &= ~(ambiguous & regex_mask(distinct, r"\." if chosen == "," else ","))
     values, garbled = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
-    values[plain] = quick.filter(plain).cast(pa.float64()).to_numpy()
+    values[plain] = dotted.filter(plain).cast(pa.float64()).to_numpy()
     suffixes: dict[str, list[tuple[int, float]]] = {}
-    for index, text in zip(
-        np.flatnonzero(~plain).tolist(), distinct.filter(~plain).to_pylist(), strict=True
-    ):
-        mark = decimal or (shown if shown in (".", ",") and _in_doubt(text) else None)
+    rest = np.flatnonzero(~plain).tolist(), distinct.filter(~plain).to_pylist()
+    for index, text in zip(*rest, strict=True):
+        mark = decimal or (chosen if chosen in (".", ",") and _is_ambiguous(text) else None)
         values[index] = number(text, mark)
         if math.isnan(values[index]) and re.search(r"\d", text) and not text.startswith("#"):
             garbled[index] = True
@@ -118,45 +120,45 @@ def parse_numbers(
     units = next(iter(suffixes)) if len(suffixes) == 1 and np.isnan(values).all() else None
     for index, value in suffixes[units] if units else ():
         values[index], garbled[index] = value, False
-    return Numbers(values[codes], garbled[codes], shown if shown in (".", ",") else None, units)
+    return Numbers(values[codes], garbled[codes], chosen if chosen in (".", ",") else None, units)
 
 
-def without_codes(values: np.ndarray, given: Sequence[float] | None) -> tuple[np.ndarray, list]:
+def mask_missing(values: np.ndarray, options: Sequence[float] | None) -> tuple[np.ndarray, list]:
     """``values`` with NaN for each missing-value code, and the codes that took a guess."""
     extreme = np.flatnonzero((values <= -99) | (values >= 999))
-    codes = [*_NEVER_READINGS, *(given or ())]
+    codes = [*_MISSING_CODES, *(options or ())]
     guessed = []
-    if given is None and len(extreme):
-        seen = [code for code in _PERHAPS_READINGS if code in values[extreme]]
+    if options is None:
+        if not len(extreme):
+            return values, []
+        seen = [code for code in _POSSIBLE_CODES if code in values[extreme]]
         rest = values[(np.abs(values) < _FILL_VALUES) & ~np.isin(values, codes + seen)]
         for code in seen:
             if len(rest) < (20 if code == 999 else 1):
                 is_code = code < 0 or code >= 9999
             else:
-                is_code = abs(code) > _PERHAPS_READINGS[code] * (np.sign(code) * rest).max()
+                is_code = abs(code) > _POSSIBLE_CODES[code] * (np.sign(code) * rest).max()
             guessed += [code] * bool(is_code)
-    if given is None and not len(extreme):
-        return values, []
     gaps = np.isin(values, codes + guessed) | (np.abs(values) >= _FILL_VALUES)
     return np.where(gaps, np.nan, values), guessed
 
 
-def _in_doubt(text: str) -> bool:
+def _is_ambiguous(text: str) -> bool:
     return bool(re.fullmatch(r"\D?[1-9]\d{0,2}[.,]\d{3}\D?", text))
 
 
-def _proven(columns: Iterable[pa.Array]) -> str | None:
+def _evident_mark(columns: Iterable[pa.Array]) -> str | None:
     """The mark of the numbers that can be read one way only; both, if both are in use."""
-    marks = set()
+    seen = set()
     for cells in columns:
-        marks |= {mark for mark, proof in _PROOF.items() if matching(cells, proof).any()}
-    return "".join(sorted(marks)) or None
+        seen |= {mark for mark, pattern in _UNAMBIGUOUS.items() if regex_mask(cells, pattern).any()}
+    return "".join(sorted(seen)) or None
 
 
-def _customary(distinct: pa.Array, example: int, separator: str, place: str) -> str:
+def _conventional_mark(distinct: pa.Array, example: int, separator: str, locate: str) -> str:
     """Decimals come in every number or with varying length, and thousands only in large ones."""
     text = distinct[example].as_py()
-    some_are_small = matching(distinct, r"^[-+]?[1-9]\d{0,2}$").any()
+    some_are_small = regex_mask(distinct, r"^[-+]?[1-9]\d{0,2}$").any()
     if "." in text and (separator != ";" or not some_are_small):
         return "."
     if "," in text and separator == "," and some_are_small:
@@ -164,56 +166,41 @@ def _customary(distinct: pa.Array, example: int, separator: str, place: str) -> 
     if "," in text and separator == ";" and not some_are_small:
         return ","
     raise InputError(
-        f"{place}: nothing tells whether {brief(text)} is {number(text):g} or "
+        f"{locate}: nothing tells whether {quoted(text)} is {number(text):g} or "
         f'{re.sub("[.,]", "", text)}; set `decimal` to "." or ","'
     )
 
 
-# MERGED A publisher's validity marks, as QARTOD flags.
-
-_BAD = re.compile(
-    r"invalid[oae]?|(not|no|non)valid[oae]?|ungultig|bad|fail(ed)?|err(or)?|fault|rejected|void|"
-    r"missing|nodata|calib\w*|maint\w*|anulado"
-)
-_SUSPECT = re.compile(r"suspect|doubtful|questionable|dudoso|probablybad|uncertain")
-_DENIALS = ("n", "no", "false", "f", "0", "-1", "-99", "i")
-
-
-def flags_of(
+def parse_flags(
     cells: pa.Array, label: str, invalid: Sequence[str | int] | None
 ) -> tuple[np.ndarray, list[str]]:
-    """The flags, and the marks that were taken to mean a bad reading.
+    """A publisher's quality codes as QARTOD flags, and those that were taken to mean bad.
 
     A letter or number means nothing by itself: "N" denies only in a column about validity, and 4
     is bad only in a column of quality codes.
     """
-    codes, distinct = coded(cells)
-    marks = [mark.casefold().removesuffix(".0") for mark in distinct.to_pylist()]
-    said = set(words.words_of(label))
-    validity = bool(said & words.VALIDITY or re.fullmatch(r"V\d+", label)) or "v" in marks
-    scaled = bool(said & {"qc", "qartod", "flag"}) and set(marks) <= {*"0123459", ""}
+    codes, distinct = factorise(cells)
+    texts = [text.casefold().removesuffix(".0") for text in distinct.to_pylist()]
+    tokens = set(words.tokenise(label))
+    validity = bool(tokens & words.VALIDITY or re.fullmatch(r"V\d+", label)) or "v" in texts
+    scaled = bool(tokens & {"qc", "qartod", "flag"}) and set(texts) <= {*"0123459", ""}
 
-    def flag(mark: str) -> int:
+    def flag(text: str) -> int:
         if invalid is not None:
-            return BAD if mark in [str(each).casefold() for each in invalid] else NOT_JUDGED
-        if (
-            _BAD.fullmatch(folded(mark))
-            or (validity and mark in _DENIALS)
-            or (scaled and mark in ("4", "9"))
-        ):
+            return BAD if text in [str(each).casefold() for each in invalid] else NOT_EVALUATED
+        denied = (validity and text in _NEGATIVES) or (scaled and text in ("4", "9"))
+        if denied or _BAD.fullmatch(folded(text)):
             return BAD
-        return (
-            SUSPECT if _SUSPECT.fullmatch(folded(mark)) or (scaled and mark == "3") else NOT_JUDGED
-        )
+        suspect = _SUSPECT.fullmatch(folded(text)) or (scaled and text == "3")
+        return SUSPECT if suspect else NOT_EVALUATED
 
-    flags = np.array(list(map(flag, marks)), np.int8)
+    flags = np.array(list(map(flag, texts)), np.int8)
     return flags[codes], sorted(distinct.filter(flags == BAD).to_pylist())
 
 
 def meaning_flag(meaning: str) -> int:
-    """For one of CF's ``flag_meanings``."""
-    if re.search(
-        "suspect|probably_bad|potentially_correctable|questionable|doubtful", meaning.lower()
-    ):
+    """The QARTOD flag for one of CF's ``flag_meanings``."""
+    meaning = meaning.lower()
+    if re.search("suspect|probably_bad|potentially_correctable|questionable|doubtful", meaning):
         return SUSPECT
-    return BAD if re.search(r"(^|_)(bad|fail|invalid|missing)", meaning.lower()) else NOT_JUDGED
+    return BAD if re.search(r"(^|_)(bad|fail|invalid|missing)", meaning) else NOT_EVALUATED

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 from fdcore.errors import InputError
 from fdcore.notes import Note
@@ -9,7 +10,7 @@ from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import Contents
 from fdcore.sources.files.decode.delimited import delimited_table
 from fdcore.sources.files.layout.header import Header, sample_columns
-from fdcore.sources.files.layout.parse import Request, read_under
+from fdcore.sources.files.layout.parse import Request, read_section
 
 
 def read_erddap(
@@ -27,16 +28,12 @@ def read_erddap(
         raise InputError(f"{name} is not ERDDAP CSV with a time column: it begins {text[:60]!r}")
     table = delimited_table(f"{whole or rest}\n".encode(), name, ",")
     head = table.rows(0, 60)
-    sample, found = sample_columns(head[2:], head[0]), Contents()
+    sample, contents = sample_columns(head[2:], head[0]), Contents()
     if any(sample):
-        units, width = {"units": head[1]}, sum(map(bool, head[0]))
-        header = Header(
-            head[0], table.part(2), sample, extras=units, width=width, names_variables=True
-        )
-        given = FileFormat(
-            time="time", decimal=".", station=station, station_name=station_name, missing=()
-        )
-        found = read_under(header, name, Request(given))
+        header = Header(head[0], table.part(2), sample, extras={"units": head[1]})
+        header = replace(header, width=sum(map(bool, head[0])), variable_columns=True)
+        options = FileFormat(time="time", decimal=".", station=station, station_name=station_name)
+        contents = read_section(header, name, Request(options).with_options(missing=()))
     if whole and rest.strip():
-        found.warnings.append(Note("reply_truncated", file=name))
-    return found
+        contents.warnings.append(Note("reply_truncated", file=name))
+    return contents

@@ -12,8 +12,8 @@ from fdcore.sources.files.contents import Contents
 from fdcore.sources.files.decode.delimited import delimited_table
 from fdcore.sources.files.decode.unpack import members
 from fdcore.sources.files.layout.header import Header, sample_columns
-from fdcore.sources.files.layout.parse import Request, read_under
-from fdcore.sources.files.layout.titles import file_stem
+from fdcore.sources.files.layout.metadata import file_stem
+from fdcore.sources.files.layout.parse import Request, read_section
 from fdcore.sources.files.ordering import subset
 
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*#?(?:STN +LAT +LON +)?YY(?:YY)? +MM +DD +hh\b")
@@ -48,10 +48,11 @@ def read_ndbc(data: bytes, name: str, station: str | None = None) -> Contents:
     if not is_ndbc(data):
         raise InputError(f"{name} is not NDBC text: it begins {data[:60]!r}")
     whole, _, rest = data.rpartition(b"\n")
-    found = ndbc_contents((whole or rest) + b"\n", name, Request(FileFormat(station_name=station)))
+    request = Request(FileFormat(station_name=station))
+    contents = ndbc_contents((whole or rest) + b"\n", name, request)
     if whole and rest.strip():
-        found.warnings.append(Note("reply_truncated", file=name))
-    return found
+        contents.warnings.append(Note("reply_truncated", file=name))
+    return contents
 
 
 def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
@@ -72,22 +73,22 @@ def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
         titles=[["station", _station(name)]],
         extras={"units": units},
         width=sum(map(bool, names)),
-        names_variables=True,
+        variable_columns=True,
     )
 
     def wanted(label: str, synonym: str | None) -> bool:
         return request.wanted(label, _RENAMED.get(label))
 
-    settled = {"time": [n for n in names if n in _TIME.values()], "timezone": "UTC", "missing": ()}
-    given = request.given.model_copy(update=settled | {"layout": "long"})
-    found = read_under(header, name, replace(request, given=given, wanted=wanted))
-    for index, series in enumerate(found.series):
+    time = [n for n in names if n in _TIME.values()]
+    fixed = request.with_options(time=time, timezone="UTC", missing=(), layout="long")
+    contents = read_section(header, name, replace(fixed, wanted=wanted))
+    for index, series in enumerate(contents.series):
         column = _RENAMED.get(series.variable, series.variable)
         codes = [COLUMNS[column][1]] if column in COLUMNS else [999, 9999]
-        series = subset(series, ~np.isin(series.value, [*codes, *(request.given.missing or ())]))
-        found.series[index] = replace(series, synonym=_RENAMED.get(series.variable))
-    found.guesses = {}  # the standard leaves nothing to guess
-    return found
+        series = subset(series, ~np.isin(series.value, [*codes, *(request.options.missing or ())]))
+        contents.series[index] = replace(series, synonym=_RENAMED.get(series.variable))
+    contents.guesses = {}  # the standard leaves nothing to guess
+    return contents
 
 
 def _station(name: str) -> str:
@@ -97,5 +98,5 @@ def _station(name: str) -> str:
     ('46035', 'TPLM2')
     """
     stem = file_stem(name)
-    found = re.findall(r"(?<![^\W_])(\d{2}\w{3}|[a-z]{4}\d)(?:[a-z\d]\d{4})?(?![^\W_])", stem, re.I)
-    return found[0].upper() if found else stem
+    match = re.findall(r"(?<![^\W_])(\d{2}\w{3}|[a-z]{4}\d)(?:[a-z\d]\d{4})?(?![^\W_])", stem, re.I)
+    return match[0].upper() if match else stem

@@ -1,4 +1,4 @@
-"""Which columns tell the time, and what the clock showed at each row."""
+"""Detection of the time columns, and the wall-clock time of each row."""
 
 import re
 from collections.abc import Callable
@@ -12,19 +12,32 @@ from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.files.contents import Contents, NotReadings
-from fdcore.sources.files.decode.table import Table, brief, filled, filled_down, matching, respelled
-from fdcore.sources.files.layout import vocabulary as words
+from fdcore.sources.files.decode.table import (
+    Table,
+    filled,
+    forward_fill,
+    joined,
+    map_distinct,
+    quoted,
+    regex_mask,
+)
+from fdcore.sources.files.layout import words
 from fdcore.sources.files.layout.header import Header
 
-from .stamps import Stamps, as_clocks, as_dates, is_dated, joined, parse_stamps
+from .stamps import Stamps, as_clocks, as_dates, is_dated, parse_stamps
 from .zones import stated_zone
 
 _PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _PLAIN_WORDS = words.STAMP | words.END | words.START | words.CLOCK | {"local", "lst", "of"}
+_CLOCK_WORDS = _PLAIN_WORDS | {"ending", "day", "hhmm"}
+_CLOCK = re.compile(r"('|1899-12-3\d.)?\d\d?:\d\d")
+_COUNT = re.compile(r"([1-7]\d{4}|\d{8,19})([.,]\d+)?|\d[.,]\d+[eE]\+?\d+")  # serial or Unix time
+_HOUR = re.compile(r"\d{1,4}([.,]0)?h?( *[A-Za-z.]+)?|0?[.,]\d+|\d\d?:\d\d.*")
+_ORDER_HINTS = {"dmy": "(dd|tt|jj).mm.[yja]", "mdy": "mm.dd.[ya]", "ymd": "(yy|aa).?mm.?dd"}
 _SOME_CLOCK = r"(^|[^-+\d:])(0?[1-9]|[12]\d):\d\d|:(0[1-9]|[1-5]\d)"
 _ZONE_NAMES = ("tz", "tzcd", "timezone", "offset", "utcoffset", "zeitzone", "zonahoraria")
 _BOOKKEEPING = {"created", "updated", "modified", "inserted", "received", "uploaded", "ingested"}
-_FEWEST_UNSTAMPED = 24  # fewer rows without a time are rather a summary than a continuation
+_MIN_UNSTAMPED = 24  # fewer rows without a time are rather a summary than a continuation
 
 
 @dataclass(frozen=True)
@@ -38,33 +51,34 @@ class Timing:
         return "hour" in self.columns or bool((wall != wall.astype("datetime64[D]")).any())
 
 
-def find_timing(header: Header, given: FileFormat, found: Contents) -> Timing:
-    columns = _guessed(header) if given.time is None else _configured(header, given.time)
+def find_timing(header: Header, options: FileFormat, contents: Contents) -> Timing:
+    time = options.time
+    columns = _guess_columns(header) if time is None else _configured_columns(header, time)
     labels = [header.names[column] for column in columns.values()]
     if all(labels):
-        found.guesses["time"] = labels if len(labels) > 1 else labels[0]
+        contents.guesses["time"] = labels if len(labels) > 1 else labels[0]
     body = header.body
     if "date" in columns and _lacks_century(header, date := columns["date"]):
         dashed = pc.replace_substring_regex(body.columns[date], r"^(..)(..)(..)$", r"\1-\2-\3")
         body = replace(body, columns=[*body.columns[:date], dashed, *body.columns[date + 1 :]])
     cells = _stamp_text(body, columns)
     if (zone := _zone_column(header)) is not None and not stated_zone(labels):
-        bare = matching(cells, r"[T ]\d\d?:\d\d(:[\d.]+)?$")
-        cells = pc.if_else(bare, joined(cells, " ", body.columns[zone]), cells)
+        naive = regex_mask(cells, r"[T ]\d\d?:\d\d(:[\d.]+)?$")
+        cells = pc.if_else(naive, joined(cells, " ", body.columns[zone]), cells)
         columns = columns | {"zone": zone}
-    order = "ymd" if "year" in columns else given.date_order or _declared_order(header, columns)
+    order = "ymd" if "year" in columns else options.date_order or _declared_order(header, columns)
     stamps = parse_stamps(cells, order, body.at)
     if stamps.order:
-        found.guesses["date_order"] = stamps.order
+        contents.guesses["date_order"] = stamps.order
     if np.isnat(stamps.wall).any():
-        stamps = _without_times(stamps, cells, body, columns, found)
+        stamps = _handle_missing_times(stamps, cells, body, columns, contents)
     return Timing(stamps, columns)
 
 
 def _zone_column(header: Header) -> int | None:
-    """One that gives each row's zone or offset."""
+    """The column that gives each row's zone or offset."""
     for column, (label, cells) in enumerate(zip(header.names, header.sample, strict=True)):
-        named = cells and words.bare(label) in _ZONE_NAMES
+        named = cells and words.key_of(label) in _ZONE_NAMES
         if named and all(re.fullmatch(r"UTC|[A-Z]{2,3}T|[-+]\d\d:?\d\d", cell) for cell in cells):
             return column
     return None
@@ -77,29 +91,24 @@ def _stamp_text(body: Table, columns: dict[str, int]) -> pa.Array:
         return cells["date"]
 
     def padded(role: str, width: int) -> pa.Array:
-        return respelled(cells[role], lambda text: re.sub(r"[.,]0$", "", text).zfill(width))
+        return map_distinct(cells[role], lambda text: re.sub(r"[.,]0$", "", text).zfill(width))
 
     if "date" in cells:
-        day = as_dates(filled_down(cells["date"], matching(cells["hour"], r"^\d")))
+        day = as_dates(forward_fill(cells["date"], regex_mask(cells["hour"], r"^\d")))
     elif "day_of_year" in cells:
         day = joined(padded("year", 0), "-", padded("day_of_year", 3))
     else:
-        day = joined(
-            padded("year", 0),
-            "-",
-            padded("month", 0),
-            "-",
-            padded("day", 0) if "day" in cells else "1",
-        )
+        of_month = padded("day", 0) if "day" in cells else "1"
+        day = joined(padded("year", 0), "-", padded("month", 0), "-", of_month)
     if "minute" in cells:
         second = padded("second", 2) if "second" in cells else "00"
         day = joined(day, " ", padded("hour", 0), ":", padded("minute", 2), ":", second)
     elif "hour" in cells:
         day = joined(day, " ", as_clocks(cells["hour"]))
-    return pc.if_else(matching(day, "^[- ?]|^0?$"), "", day)
+    return pc.if_else(regex_mask(day, "^[- ?]|^0?$"), "", day)
 
 
-def _configured(header: Header, time: str | list[str]) -> dict[str, int]:
+def _configured_columns(header: Header, time: str | list[str]) -> dict[str, int]:
     columns = [header.column(name, "time") for name in ([time] if isinstance(time, str) else time)]
     if not 1 <= len(columns) <= len(_PART_ORDER):
         raise InputError(f"{header.body.name}: `time` takes one to six columns")
@@ -111,50 +120,47 @@ def _configured(header: Header, time: str | list[str]) -> dict[str, int]:
     return dict(zip(("date", *_PART_ORDER[3:]) if dated else _PART_ORDER, columns, strict=False))
 
 
-def _guessed(header: Header) -> dict[str, int]:
+def _guess_columns(header: Header) -> dict[str, int]:
     every = range(len(header.names))
     choices = [_with_clock(header, column) for column in every if _is_dated(header, column)]
-    choices += [
-        _with_clock(header, column)
-        for column in every
-        if words.names_time(header.names[column]) and _mostly(header, column, _is_count)
-    ]
+    named = [column for column in every if words.is_time_label(header.names[column])]
+    choices += [_with_clock(header, c) for c in named if _mostly(header, c, _COUNT.fullmatch)]
     if parts := _parts(header, list(every)):
         choices.append(parts)
     if not choices:
         column, label = header.time_label
         example = header.sample[column][0] if header.sample[column] else ""
         raise NotReadings(
-            f"{header.body.name}: {brief(example)} in the column {brief(label)} is not a date; "
+            f"{header.body.name}: {quoted(example)} in the column {quoted(label)} is not a date; "
             "name the columns that hold the date and time with `time`"
         )
 
-    def fitness(columns: dict[str, int]) -> tuple[bool, ...]:
-        said = {word for c in columns.values() for word in words.time_words(header.names[c])}
+    def score(columns: dict[str, int]) -> tuple[bool, ...]:
+        tokens = {word for c in columns.values() for word in words.time_tokens(header.names[c])}
         cells = header.sample[next(iter(columns.values()))]
         return (
-            "year" in columns or said <= _PLAIN_WORDS,
+            "year" in columns or tokens <= _PLAIN_WORDS,
             "hour" in columns
             or any(":" in cell or (len(cell) > 8 and cell.isdigit()) for cell in cells),
-            len(choices) > 1 and any(_moves_on(header, c) for c in columns.values()),
-            said.isdisjoint(_BOOKKEEPING),
-            not said.isdisjoint(words.END),
-            not said.isdisjoint({"utc", "gmt"})
+            len(choices) > 1 and any(_varies(header, c) for c in columns.values()),
+            tokens.isdisjoint(_BOOKKEEPING),
+            not tokens.isdisjoint(words.END),
+            not tokens.isdisjoint({"utc", "gmt"})
             or bool(re.search(r"(Z|:\d\d ?[-+][\d:]+)$", cells[0])),
         )
 
-    return max(choices, key=fitness)
+    return max(choices, key=score)
 
 
-def _moves_on(header: Header, column: int) -> bool:
-    """The bounds of the query, which some exports repeat in every row, do not."""
-    return bool(matching(pc.unique(header.body.columns[column]), r"\d\d").sum() > 1)
+def _varies(header: Header, column: int) -> bool:
+    """Some exports repeat the bounds of their query in every row; those do not vary."""
+    return bool(regex_mask(pc.unique(header.body.columns[column]), r"\d\d").sum() > 1)
 
 
 def _lacks_century(header: Header, column: int) -> bool:
     """Six figures are a date only if the column's name says how."""
     named = re.search(r"(?<![ya])(yymmdd|aammdd)", header.names[column].lower())
-    return bool(named) and _mostly(header, column, lambda cell: bool(re.fullmatch(r"\d{6}", cell)))
+    return bool(named) and _mostly(header, column, lambda cell: re.fullmatch(r"\d{6}", cell))
 
 
 def _with_clock(header: Header, date: int) -> dict[str, int]:
@@ -162,28 +168,22 @@ def _with_clock(header: Header, date: int) -> dict[str, int]:
 
     def is_clock(column: int) -> bool:
         label, beside = header.names[column], abs(column - date) == 1
-        named = not words.CLOCK.isdisjoint(words.time_words(label))
-        if _mostly(
-            header, column, lambda cell: bool(re.match(r"('|1899-12-3\d.)?\d\d?:\d\d", cell))
-        ):
+        named = not words.CLOCK.isdisjoint(words.time_tokens(label))
+        if _mostly(header, column, _CLOCK.match):
             return named or beside
-        plainly = set(words.words_of(words.split_units(label)[0])) <= _PLAIN_WORDS | {
-            "ending",
-            "day",
-            "hhmm",
-        }
-        named = (named and plainly) or (beside and words.bare(label) in words.PARTS["hour"])
-        return named and _mostly(header, column, _is_hour)
+        plainly = set(words.tokenise(words.split_units(label)[0])) <= _CLOCK_WORDS
+        named = (named and plainly) or (beside and words.key_of(label) in words.PARTS["hour"])
+        return named and _mostly(header, column, _HOUR.fullmatch)
 
     clocks = [c for c in range(len(header.names)) if c != date and is_clock(c)]
-    if not clocks or matching(header.body.columns[date], _SOME_CLOCK).any():
+    if not clocks or regex_mask(header.body.columns[date], _SOME_CLOCK).any():
         return {"date": date}
     if any(len(cell) > 8 and cell.isdigit() for cell in header.sample[date]):
         return {"date": date}
     hour = min(clocks, key=lambda column: (column < date, abs(column - date)))
-    if hour + 1 in clocks and not words.END.isdisjoint(words.time_words(header.names[hour + 1])):
+    if hour + 1 in clocks and not words.END.isdisjoint(words.time_tokens(header.names[hour + 1])):
         hour += 1
-    return {"date": date, "hour": hour} | _finer(header, hour)
+    return {"date": date, "hour": hour} | _minute_and_second(header, hour)
 
 
 def _parts(header: Header, columns: list[int]) -> dict[str, int]:
@@ -191,7 +191,7 @@ def _parts(header: Header, columns: list[int]) -> dict[str, int]:
     parts: dict[str, int] = {}
     for role in ("year", "month", "day", "day_of_year", "hour"):
         for column in columns:
-            named = words.bare(header.names[column]) in words.PARTS[role]
+            named = header.key(column) in words.PARTS[role]
             if named and column not in parts.values() and _can_be(role, header, column):
                 parts.setdefault(role, column)
     if "month" in parts and "day" in parts:
@@ -200,102 +200,83 @@ def _parts(header: Header, columns: list[int]) -> dict[str, int]:
         parts = {role: column for role, column in parts.items() if role not in ("month", "day")}
     if "year" not in parts or parts.keys().isdisjoint({"month", "day_of_year"}):
         return {}
-    finer = _finer(header, parts["hour"]) if "hour" in parts else {}
+    finer = _minute_and_second(header, parts["hour"]) if "hour" in parts else {}
     return parts | {role: column for role, column in finer.items() if column in columns}
 
 
 def _can_be(part: str, header: Header, column: int) -> bool:
     if part == "month":  # it may be a word
         return bool(header.sample[column])
-    return _mostly(header, column, _is_hour if part == "hour" else lambda cell: cell[0].isdigit())
+    test = _HOUR.fullmatch if part == "hour" else lambda cell: cell[0].isdigit()
+    return _mostly(header, column, test)
 
 
-def _finer(header: Header, hour: int) -> dict[str, int]:
+def _minute_and_second(header: Header, hour: int) -> dict[str, int]:
     """Only right after the hour is "min" a minute and not a minimum."""
     parts: dict[str, int] = {}
     for column, role in enumerate(("minute", "second"), hour + 1):
-        if column == len(header.names) or words.bare(header.names[column]) not in words.PARTS[role]:
+        if column == len(header.names) or header.key(column) not in words.PARTS[role]:
             break
-        if not all(
-            _mostly(header, c, lambda cell: cell.removesuffix(".0").isdigit())
-            for c in (hour, column)
-        ):
+        if not all(_mostly(header, c, _is_integer) for c in (hour, column)):
             break
         parts[role] = column
     return parts
 
 
-def _mostly(header: Header, column: int, test: Callable[[str], bool]) -> bool:
+def _mostly(header: Header, column: int, test: Callable[[str], object]) -> bool:
     cells = [cell for cell in header.sample[column][:12] if re.search(r"\d", cell)]
-    return 2 * sum(map(test, cells)) >= len(cells) > 0
+    return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+
+
+def _is_integer(cell: str) -> bool:
+    return cell.removesuffix(".0").isdigit()
 
 
 def _is_dated(header: Header, column: int) -> bool:
     return _mostly(header, column, is_dated) or _lacks_century(header, column)
 
 
-def _is_count(cell: str) -> bool:
-    return bool(re.fullmatch(r"([1-7]\d{4}|\d{8,19})([.,]\d+)?|\d[.,]\d+[eE]\+?\d+", cell))
-
-
-def _is_hour(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,4}([.,]0)?h?( *[A-Za-z.]+)?|0?[.,]\d+|\d\d?:\d\d.*", cell))
-
-
 def _declared_order(header: Header, columns: dict[str, int]) -> str | None:
     """As in "Date (DD/MM/YYYY)"."""
     units = header.extras.get("units", header.names)
     text = f"{header.names[columns['date']]} {units[columns['date']]}".lower()
-    for order, pattern in {
-        "dmy": "(dd|tt|jj).mm.[yja]",
-        "mdy": "mm.dd.[ya]",
-        "ymd": "(yy|aa).?mm.?dd",
-    }.items():
-        if re.search(pattern, text):
-            return order
-    return None
+    return next((order for order, hint in _ORDER_HINTS.items() if re.search(hint, text)), None)
 
 
-def _without_times(
-    stamps: Stamps, cells: pa.Array, body: Table, columns: dict[str, int], found: Contents
+def _handle_missing_times(
+    stamps: Stamps, cells: pa.Array, body: Table, columns: dict[str, int], contents: Contents
 ) -> Stamps:
     """Titles, totals and empty rows are passed over; readings without a time are reported."""
-    lacking = np.isnat(stamps.wall)
-    rows = np.flatnonzero(lacking & matching(cells, r"^\d|^$|^[A-Za-z]{3}.*\d:\d\d"))
+    missing = np.isnat(stamps.wall)
+    rows = np.flatnonzero(missing & regex_mask(cells, r"^\d|^$|^[A-Za-z]{3}.*\d:\d\d"))
     others = (cells for c, cells in enumerate(body.columns) if c not in columns.values())
-    rows = rows[
-        np.any([matching(c.take(rows), r"^[-+.,]?\d") for c in others] or [rows < 0], axis=0)
-    ]
-    if lacking.all():
+    has_number = [regex_mask(column.take(rows), r"^[-+.,]?\d") for column in others]
+    rows = rows[np.any(has_number or [rows < 0], axis=0)]
+    if missing.all():
         example = int(rows[0]) if len(rows) else int(filled(cells).argmax())
         raise InputError(_no_time(body, cells, example))
-    last = int(np.flatnonzero(~lacking)[-1])
+    last = int(np.flatnonzero(~missing)[-1])
     steps = np.diff(stamps.wall[max(0, last - 100) : last + 1])
     tail = rows[rows > last]
     regular = len(steps) > 1 and (steps == steps[0]).all() and steps[0] > np.timedelta64(0)
-    if (
-        regular
-        and len(tail) >= _FEWEST_UNSTAMPED
-        and not filled(cells[last + 1 : tail[-1] + 1]).any()
-    ):
+    continues = regular and len(tail) >= _MIN_UNSTAMPED
+    if continues and not filled(cells[last + 1 : tail[-1] + 1]).any():
         wall, offset, run = stamps.wall.copy(), stamps.offset.copy(), slice(last + 1, tail[-1] + 1)
-        wall[run], offset[run] = (
-            wall[last] + steps[0] * np.arange(1, tail[-1] - last + 1),
-            offset[last],
-        )
+        wall[run] = wall[last] + steps[0] * np.arange(1, tail[-1] - last + 1)
+        offset[run] = offset[last]
         stamps, rows = replace(stamps, wall=wall, offset=offset), rows[rows < last]
         until = str(np.datetime_as_string(wall[tail[-1]], "m"))  # on the file's clock
-        found.warnings.append(
+        contents.warnings.append(
             Note("times_extrapolated", place=body.at(last + 1), count=len(tail), until=until)
         )
     if len(rows):
         problem = _no_time(body, cells, rows[0])
         if len(rows) > max(2, (~np.isnat(stamps.wall)).sum()):
             raise InputError(f"{problem}. So it is with most rows")
-        found.warnings.append(Note("rows_without_time", first=problem, count=len(rows)))
+        contents.warnings.append(Note("rows_without_time", first=problem, count=len(rows)))
     return stamps
 
 
 def _no_time(body: Table, cells: pa.Array, row: int) -> Note:
-    text = cells[row].as_py()
-    return Note("time_unreadable" if text else "time_missing", place=body.at(row), cell=brief(text))
+    place, text = body.at(row), cells[row].as_py()
+    return Note("time_unreadable" if text else "time_missing", place=place, cell=quoted(text))

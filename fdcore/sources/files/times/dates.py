@@ -1,4 +1,4 @@
-"""From one written date to a day, in each order of day and month that it can be read in."""
+"""Date parsing, and inference of the order of day, month and year."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from fdcore.settings.preset import folded
-from fdcore.sources.files.layout.vocabulary import MONTHS
+from fdcore.sources.files.layout.words import MONTHS
 
 ORDERS = ("dmy", "mdy", "ymd")
 NO_DATE: tuple[date | None, ...] = (None, None, None)
@@ -23,12 +23,12 @@ FIRST_YEAR, LAST_YEAR = 1700, 2250
 
 
 @lru_cache(maxsize=1 << 16)
-def date_readings(text: str) -> tuple[date | None, ...]:
+def date_candidates(text: str) -> tuple[date | None, ...]:
     """The day that ``text`` means in each of the ``ORDERS``, or None.
 
-    >>> [str(day) for day in date_readings("03/04/2024")]
+    >>> [str(day) for day in date_candidates("03/04/2024")]
     ['2024-04-03', '2024-03-04', 'None']
-    >>> str(date_readings("Tue, 5 de marzo de 2024")[0])
+    >>> str(date_candidates("Tue, 5 de marzo de 2024")[0])
     '2024-03-05'
     """
     text = text.removeprefix("##")  # UK-AIR marks provisional days so
@@ -50,27 +50,27 @@ def date_readings(text: str) -> tuple[date | None, ...]:
 
 def choose_order(texts: Sequence[str], has_clock: bool) -> list[str]:
     """The orders that the distinct dates of a column leave open; none if order does not matter."""
-    readings = [days for days in map(date_readings, texts) if len(set(days)) > 1]
-    valid = [sum(days[index] is not None for days in readings) for index in range(3)]
-    open_ = [index for index in range(3) if valid[index] == max(valid) > 0]
-    if len({tuple(days[index] for days in readings) for index in open_}) <= 1:
-        proven = len(open_) == 1
-        return [ORDERS[index] for index in open_] if proven else []
+    candidates = [days for days in map(date_candidates, texts) if len(set(days)) > 1]
+    valid = [sum(days[index] is not None for days in candidates) for index in range(3)]
+    possible = [index for index in range(3) if valid[index] == max(valid) > 0]
+    if len({tuple(days[index] for days in candidates) for index in possible}) <= 1:
+        unique = len(possible) == 1
+        return [ORDERS[index] for index in possible] if unique else []
     # Readings run from one day to the next, and not a month or a year at a time.
     steps = {}
-    for index in open_:
-        days = {day for text in texts if (day := date_readings(text)[index])}
+    for index in possible:
+        days = {day for text in texts if (day := date_candidates(text)[index])}
         steps[index] = np.diff(sorted(day.toordinal() for day in days))
         if not has_clock and len(days) > 1 and all(day.day == 1 for day in days):
             steps[index] = np.ones(1)  # monthly values are as likely as daily ones
-    running = [index for index in open_ if len(steps[index]) and (steps[index] == 1).mean() >= 0.5]
-    open_ = running or open_
-    sample = next(text for text in texts if len(set(date_readings(text))) > 1)
-    if 0 in open_ and "." in sample:
+    consecutive = [i for i in possible if len(steps[i]) and (steps[i] == 1).mean() >= 0.5]
+    possible = consecutive or possible
+    sample = next(text for text in texts if len(set(date_candidates(text))) > 1)
+    if 0 in possible and "." in sample:
         return ["dmy"]  # nobody writes the month first with dots
-    if len(open_) > 1 and "/" in sample:
-        open_ = [index for index in open_ if ORDERS[index] != "ymd"]
-    return [ORDERS[index] for index in open_]
+    if len(possible) > 1 and "/" in sample:
+        possible = [index for index in possible if ORDERS[index] != "ymd"]
+    return [ORDERS[index] for index in possible]
 
 
 def _in_each_order(first: str, second: str, third: str) -> tuple[date | None, ...]:

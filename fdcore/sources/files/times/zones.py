@@ -1,10 +1,10 @@
-"""From the wall clock to UTC, through the hours that a change of the clocks skips or repeats."""
+"""From wall-clock time to UTC, through the nonexistent and ambiguous hours of daylight saving."""
 
 import re
 import zoneinfo
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,10 @@ _NAMED = re.compile(
 _SUMMER_PAIRS = {"CET.CEST|MEZ.MESZ": "Europe/Brussels", "GMT.BST": "Europe/London"}
 
 
-@dataclass(frozen=True)
-class Instants:
+class Instants(NamedTuple):
     utc: np.ndarray
-    skipped: np.ndarray  # the clocks never showed it; only the first moment of a skip gets a time
-    doubtful: np.ndarray  # the clocks showed it twice, and nothing tells which is meant
+    nonexistent: np.ndarray  # the clocks skipped it; only a skip's first moment gets a time
+    ambiguous: np.ndarray  # the clocks showed it twice, and nothing tells which is meant
 
 
 def stated_zone(texts: Iterable[str]) -> tzinfo | None:
@@ -43,10 +42,10 @@ def stated_zone(texts: Iterable[str]) -> tzinfo | None:
                 return zoneinfo.ZoneInfo(name)
             except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
                 continue
-        if (found := _NAMED.search(text)) and not re.search(r"(?i)offset|\bnot\b", text):
-            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+        if (match := _NAMED.search(text)) and not re.search(r"(?i)offset|\bnot\b", text):
+            offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
             if offset <= timedelta(hours=14):
-                return timezone(offset if found[1] == "+" else -offset)
+                return timezone(offset if match[1] == "+" else -offset)
     return None
 
 
@@ -61,37 +60,37 @@ def zone_name(zone: tzinfo) -> str:
 def to_utc(wall: np.ndarray, offset: np.ndarray, zone: tzinfo, series: np.ndarray) -> Instants:
     """A stamp's own ``offset`` wins. Rows with the same number in ``series`` follow each other."""
     utc = wall - offset
-    skipped, doubtful = np.zeros(len(wall), bool), np.zeros(len(wall), bool)
+    nonexistent, ambiguous = np.zeros(len(wall), bool), np.zeros(len(wall), bool)
     local = np.flatnonzero(np.isnat(offset) & ~np.isnat(wall))
     if len(local):
-        utc[local] = _localised(wall[local], zone, "NaT", "NaT")
-    odd = local[np.isnat(utc[local])]
-    if len(odd):
+        utc[local] = _localise(wall[local], zone)
+    change = local[np.isnat(utc[local])]
+    if len(change):
         early, late = (
-            _localised(wall[odd], zone, np.full(len(odd), first), "NaT") for first in (True, False)
+            _localise(wall[change], zone, np.full(len(change), first)) for first in (True, False)
         )
-        never = np.isnat(early)
-        skipped[odd[never]] = True
-        just_before = wall[odd[never]] - np.timedelta64(1, "ms")
-        utc[odd[never]] = _localised(just_before, zone, "NaT", "NaT") + np.timedelta64(1, "ms")
-        twice = odd[~never]
-        choices = np.sort([early[~never], late[~never]], axis=0)
+        in_gap = np.isnat(early)
+        nonexistent[change[in_gap]] = True
+        just_before = wall[change[in_gap]] - np.timedelta64(1, "ms")
+        utc[change[in_gap]] = _localise(just_before, zone) + np.timedelta64(1, "ms")
+        twice = change[~in_gap]
+        choices = np.sort([early[~in_gap], late[~in_gap]], axis=0)
         nights = pd.DataFrame({"series": series[twice], "day": choices[0].astype("datetime64[W]")})
         newest_first = _runs_backwards(wall[local], series[local])
         for rows in nights.groupby(["series", "day"]).indices.values():
             rows = rows[::-1] if newest_first else rows
-            passes = _passes(wall[twice[rows]])
-            doubtful[twice[rows]] = not passes.any()
-            utc[twice[rows]] = np.where(passes < 0, NO_TIME, choices[passes, rows])
-        if doubtful.any():
+            folds = _folds(wall[twice[rows]])
+            ambiguous[twice[rows]] = not folds.any()
+            utc[twice[rows]] = np.where(folds < 0, NO_TIME, choices[folds, rows])
+        if ambiguous.any():
             second = np.full(len(wall), NO_TIME)
             second[twice] = choices[1]
-            late_rows = _keeping_pace(utc, np.where(doubtful, second, NO_TIME), series)
-            utc[late_rows], doubtful[late_rows] = second[late_rows], False
-    return Instants(utc, skipped, doubtful)
+            late_rows = _continues_step(utc, np.where(ambiguous, second, NO_TIME), series)
+            utc[late_rows], ambiguous[late_rows] = second[late_rows], False
+    return Instants(utc, nonexistent, ambiguous)
 
 
-def _keeping_pace(utc: np.ndarray, second: np.ndarray, series: np.ndarray) -> np.ndarray:
+def _continues_step(utc: np.ndarray, second: np.ndarray, series: np.ndarray) -> np.ndarray:
     """The rows whose ``second`` meaning follows the two before it at their own pace."""
     order = np.lexsort((utc, series))
     earlier, last, rows = order[:-2], order[1:-1], order[2:]
@@ -99,10 +98,10 @@ def _keeping_pace(utc: np.ndarray, second: np.ndarray, series: np.ndarray) -> np
     return rows[in_step & (series[earlier] == series[rows])]
 
 
-def _localised(wall: np.ndarray, zone: tzinfo, ambiguous: object, nonexistent: str) -> np.ndarray:
+def _localise(wall: np.ndarray, zone: tzinfo, ambiguous: object = "NaT") -> np.ndarray:
     if isinstance(zone, timezone) or str(zone) == "UTC":
         return wall - np.timedelta64(zone.utcoffset(None) or timedelta(), "ms")
-    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous, nonexistent)
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous, "NaT")
     return local.tz_convert(None).to_numpy("datetime64[ms]")
 
 
@@ -112,11 +111,11 @@ def _runs_backwards(wall: np.ndarray, series: np.ndarray) -> bool:
     return bool((steps < 0).sum() > 2 * (steps > 0).sum())
 
 
-def _passes(wall: np.ndarray) -> np.ndarray:
+def _folds(wall: np.ndarray) -> np.ndarray:
     """For the rows of a repeated hour: 0 the first time round, 1 the second, -1 a mere copy."""
-    turns = np.flatnonzero(wall[1:] <= wall[:-1])
-    if len(turns) == 1:
-        return (np.arange(len(wall)) > turns[0]).astype(int)
+    restarts = np.flatnonzero(wall[1:] <= wall[:-1])
+    if len(restarts) == 1:
+        return (np.arange(len(wall)) > restarts[0]).astype(int)
     stamps = pd.Series(wall)
     first, last = ~stamps.duplicated().to_numpy(), ~stamps.duplicated(keep="last").to_numpy()
     return np.where(first, 0, np.where(last, 1, -1))

@@ -1,17 +1,11 @@
 """Made-up readings, laid out as well-known portals and loggers export them."""
 
-import gzip
-import io
 import json
-import tarfile
 
 import pytest
 
-from fdcore.errors import InputError
-from tests.sources.files.spellings import read_back
+from tests.sources.files.spellings import A, B, read_back
 
-A, B = "2024-05-21 01:00", "2024-05-21 02:00"
-RECORDS = [{"site": "7", "time": A, "pm25": 1.5}, {"site": "7", "time": B, "pm25": 2.125}]
 RIGHT = [("7", "2024-05-21T01:00:00", "pm25", 1.5), ("7", "2024-05-21T02:00:00", "pm25", 2.125)]
 
 
@@ -111,64 +105,3 @@ def test_identifiers_are_not_readings_but_a_town_in_idaho_is_a_station():
     text = "time,entry_id,Climate ID,Boise ID,Reno NV\n"
     text += "".join(f"2024-05-21 0{h}:00,{h},615,{h * h},3\n" for h in (1, 2, 3))
     assert {row[0] for row in read_back(text)[0]} == {"Boise ID", "Reno NV"}
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        json.dumps(RECORDS),
-        "\n".join(map(json.dumps, RECORDS)),
-        json.dumps({"meta": {"links": [{"next": None}]}, "results": RECORDS}, indent=1),
-        json.dumps({"hourly": {"time": [A, B], "site": ["7", "7"], "pm25": [1.5, 2.125]}}),
-        json.dumps({"columns": [*RECORDS[0]], "data": [[*r.values()] for r in RECORDS]}),
-        json.dumps([[*RECORDS[0]], *([*r.values()] for r in RECORDS)]),
-        json.dumps({key: {"0": RECORDS[0][key], "1": RECORDS[1][key]} for key in RECORDS[0]}),
-        json.dumps({"site": 7, "made": B, "data": [{**r, "site": []} for r in RECORDS]}),
-        json.dumps([{**r, "site": {"id": 7}, "tags": []} for r in RECORDS]),
-        json.dumps([*RECORDS, {"site": "7\ud800", "time": "2024-05-21 03:00", "pm25": None}]),
-    ],
-)
-def test_a_saved_reply_of_an_api_is_a_table(text):
-    assert read_back(text)[0] == RIGHT
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (json.dumps(RECORDS)[:-9], "still being written"),
-        ("[" * 100_000, "damaged JSON"),
-        (json.dumps({"type": "FeatureCollection", "features": RECORDS}), "without a list"),
-    ],
-    ids=["cut off", "too deep", "a layer"],
-)
-def test_other_json_is_refused(text, cause):
-    with pytest.raises(InputError, match=cause):
-        read_back(text)
-
-
-def test_a_web_page_is_read_only_where_it_passes_for_a_workbook():
-    page = f"""<html><style>td {{}}</style><table>
-        <tr><th rowspan=2>time<th colspan="2">Peña &amp; Sur<th>Norte
-        <tr><th>pm25<th>no2<th>pm25
-        <tr><td>{A}</td> <td><b>1</b>.5</td> <td>&nbsp;</td> <td>3</td></table>"""
-    assert [(row[0], *row[2:]) for row in read_back(page, name="x.xls")[0]] == [
-        ("Peña & Sur", "pm25", 1.5),
-        ("Norte", "pm25", 3),
-    ]
-    with pytest.raises(InputError, match="web page"):
-        read_back(page, name="report.html")
-    with pytest.raises(InputError, match="web page"):
-        read_back("<table><![x <br>", name="x.xls")
-
-
-def test_a_tar_archive_is_opened_and_a_cut_one_is_refused():
-    packed = io.BytesIO()
-    with tarfile.open(fileobj=packed, mode="w") as archive:
-        for name in ("./data/7.csv", "./data/._7.csv"):
-            text = rows("time,pm25", "2024-05-21 0{h}:00,{v}").encode()
-            entry = tarfile.TarInfo(name)
-            entry.size = len(text)
-            archive.addfile(entry, io.BytesIO(text))
-    assert read_back(gzip.compress(packed.getvalue()), name="x.tar.gz")[0] == RIGHT
-    with pytest.raises(InputError, match="damaged"):
-        read_back(packed.getvalue()[:550], name="x.tar")

@@ -1,8 +1,9 @@
-"""What a file's titles, its sheets and its own name tell of the station and the variable."""
+"""A table's station, variable, units and place, from its titles, sheet name and file name."""
 
 import math
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import PurePath
 
@@ -11,8 +12,9 @@ import numpy as np
 from fdcore.errors import InputError
 from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import folded
+from fdcore.sources.files.contents import UNNAMED
 
-from . import vocabulary as words
+from . import words
 from .values import is_number, number
 
 _SUFFIXES = re.compile(
@@ -27,21 +29,61 @@ _GENERIC = re.compile(
     r"(sheet|hoja|tabelle|feuil|foglio|planilha|blad)\d*"
 )
 _NO_NAME = re.compile(r"^\W*zon[ea]|latitud", re.IGNORECASE)  # a time zone, or a place in figures
+_LONGEST_STATION = 60  # more text than this before a variable's name is a description
 _TOKEN = re.compile(r"(?:[^\W_]|\.(?=\d))+")
 
 
-def title_facts(titles: list[list[str]]) -> dict[str, str]:
+@dataclass(frozen=True)
+class TableMetadata:
+    """What holds for a whole table, unless a row or a column says otherwise."""
+
+    station: str
+    has_station: bool  # and not just taken from the file's name
+    variable: str
+    units: str | None
+    place: tuple[float, float] | None
+
+
+def find_metadata(
+    titles: list[list[str]],
+    times: np.ndarray,
+    name: str,
+    sheet: str,
+    options: FileFormat,
+    known: Collection[str],
+) -> TableMetadata:
+    """``sheet`` is the name of one among several."""
+    pairs = title_pairs(titles)
+    station = configured_station(name, options) or titled_station(pairs)
+    variable = next((v for key, v in pairs.items() if words.key_of(key) in words.VARIABLE), None)
+    units = next((v for key, v in pairs.items() if words.key_of(key) in words.UNIT), None)
+    for title in (" ".join(filter(None, row)) for row in reversed(titles)):
+        if variable is None and (mention := mentioned_variable(title, known)):
+            variable = mention[1]
+            if words.looks_like_units(mention[2]):
+                station = station or (mention[0] if len(mention[0]) <= _LONGEST_STATION else "")
+                units = units or mention[2]
+    for text in (sheet, file_stem(name)):
+        mention = mentioned_variable(text, known) or mentioned_variable(text, words.MEASURE)
+        variable = variable or (mention[1] if mention else None)
+    years = years_of(times)
+    station = station or distinctive_words(sheet, years, known)
+    name, variable = station or file_station(name, years, known), options.variable or variable
+    return TableMetadata(name, bool(station), variable or UNNAMED, units, titled_place(pairs))
+
+
+def title_pairs(titles: list[list[str]]) -> dict[str, str]:
     """The pairs in titles like ``Station:;Norte`` and ``# Latitude = 4.7``.
 
     A row of names may also stand over a row of their values.
     """
-    facts: dict[str, str] = {}
+    pairs: dict[str, str] = {}
     rest = list(titles)
     for upper, lower in pairwise(titles):
         names = [cell for cell in upper if cell]
         plain = not any(is_number(cell) or re.search("[:=]", cell) for cell in names)
         if plain and len(names) == sum(map(bool, lower)) > 2 and any(map(is_number, lower[1:])):
-            facts |= {key: value for key, value in zip(upper, lower, strict=True) if value != "-"}
+            pairs |= {key: value for key, value in zip(upper, lower, strict=True) if value != "-"}
             rest = [row for row in rest if row not in (upper, lower)]
     for row in rest:
         cells = [cell for cell in row if cell][:40]
@@ -50,37 +92,33 @@ def title_facts(titles: list[list[str]]) -> dict[str, str]:
         for cell, following in pairwise([*cells, ""]):
             key, value = [*re.split(r" *[:=] *", cell.lstrip("# ")[:300], maxsplit=1), ""][:2]
             if value or (following and (cell is cells[0] or key != cell)):
-                facts.setdefault(key, value or following)
-    return facts
+                pairs.setdefault(key, value or following)
+    return pairs
 
 
-def titled_station(facts: dict[str, str]) -> str | None:
+def titled_station(pairs: dict[str, str]) -> str | None:
     """A code is preferred to a name, since lists of stations go by it."""
     ranks = {
-        key: words.station_rank(key) for key in facts if not _NO_NAME.search(f"{key} {facts[key]}")
+        key: words.station_rank(key) for key in pairs if not _NO_NAME.search(f"{key} {pairs[key]}")
     }
     keys = sorted((rank[0], rank[1] != 1, key) for key, rank in ranks.items() if rank)
-    codes = [key for key in facts if words.bare(key) in words.IDENTIFIER]
-    if codes and (keys or titled_place(facts)):
-        return facts[codes[0]]
-    return facts[keys[0][2]] if keys else None
+    codes = [key for key in pairs if words.key_of(key) in words.IDENTIFIER]
+    if codes and (keys or titled_place(pairs)):
+        return pairs[codes[0]]
+    return pairs[keys[0][2]] if keys else None
 
 
-def titled_place(facts: dict[str, str]) -> tuple[float, float] | None:
+def titled_place(pairs: dict[str, str]) -> tuple[float, float] | None:
     lat, lon = (
-        next((degrees(value) for key, value in facts.items() if words.bare(key) in names), math.nan)
+        degrees(next((value for key, value in pairs.items() if words.key_of(key) in names), ""))
         for names in (words.LATITUDE, words.LONGITUDE)
     )
     return None if math.isnan(lat + lon) else (lat, lon)
 
 
-def titled_units(facts: dict[str, str]) -> str | None:
-    return next((value for key, value in facts.items() if words.bare(key) in words.UNIT), None)
-
-
-def titled_offset(facts: dict[str, str]) -> list[str]:
+def titled_offset(pairs: dict[str, str]) -> list[str]:
     """A time zone that is given in hours, spelt as titles usually spell it."""
-    hours = [number(value) for key, value in facts.items() if words.bare(key) == "timezone"]
+    hours = [number(value) for key, value in pairs.items() if words.key_of(key) == "timezone"]
     return [f"UTC{int(h):+d}:{round(abs(h) % 1 * 60):02}" for h in hours if abs(h) <= 14]
 
 
@@ -118,16 +156,16 @@ def file_stem(name: str) -> str:
     return _SUFFIXES.sub("", PurePath(name).name)
 
 
-def set_station(name: str, given: FileFormat) -> str | None:
+def configured_station(name: str, options: FileFormat) -> str | None:
     """The station that the settings give to the whole file."""
-    if given.station_name is not None or given.station_pattern is None:
-        return given.station_name
-    found = re.search(given.station_pattern, PurePath(name).name) or re.search(
-        given.station_pattern, name
+    if options.station_name is not None or options.station_pattern is None:
+        return options.station_name
+    match = re.search(options.station_pattern, PurePath(name).name) or re.search(
+        options.station_pattern, name
     )
-    if found is None or not found[1]:
-        raise InputError(f"{name} does not match `station_pattern`, {given.station_pattern!r}")
-    return found[1]
+    if match is None or not match[1]:
+        raise InputError(f"{name} does not match `station_pattern`, {options.station_pattern!r}")
+    return match[1]
 
 
 def years_of(times: np.ndarray) -> range:
@@ -145,23 +183,23 @@ def file_station(name: str, years: range, known: Collection[str]) -> str:
     'Sur'
     """
     for part in (file_stem(name), *(_SUFFIXES.sub("", p.name) for p in PurePath(name).parents)):
-        coded = re.search(r"(?<![a-z])(site|station|stn)[_-]?\d+(?![^\W_])", part, re.I)
-        if coded and not _is_date(_DATES.search(coded[0]), years):
-            return coded[0]
-        if (rest := own_words(part, years, known)) and not _is_dated_folder(name, part):
+        numbered = re.search(r"(?<![a-z])(site|station|stn)[_-]?\d+(?![^\W_])", part, re.I)
+        if numbered and not _is_date(_DATES.search(numbered[0]), years):
+            return numbered[0]
+        if (rest := distinctive_words(part, years, known)) and not _is_date_folder(name, part):
             return rest
     return file_stem(name)
 
 
-def own_words(text: str, years: range, known: Collection[str]) -> str:
+def distinctive_words(text: str, years: range, known: Collection[str]) -> str:
     """``text`` without dates, variables and words like "data"."""
     undated = _DATES.sub(lambda date: "" if _is_date(date, years) else date[0], text)
     dated = undated != text or folded(text) in words.MONTHS
 
     def kept(token: re.Match[str]) -> str:
         plain = folded(token[0])
-        idle = _GENERIC.fullmatch(plain) or (len(plain) > 2 and plain in known)
-        return "" if idle or (dated and plain in words.MONTHS) else token[0]
+        generic = _GENERIC.fullmatch(plain) or (len(plain) > 2 and plain in known)
+        return "" if generic or (dated and plain in words.MONTHS) else token[0]
 
     rest = _TOKEN.sub(kept, re.sub(r" ?\(\d\)$", "", undated))
     return re.sub(r"([_ -])[_ -]+", r"\1", rest).strip("_ -.")
@@ -172,6 +210,6 @@ def _is_date(date: re.Match[str] | None, years: range) -> bool:
     return date is not None and years.start - 1 <= int(date[1]) <= years.stop + 1
 
 
-def _is_dated_folder(name: str, part: str) -> bool:
+def _is_date_folder(name: str, part: str) -> bool:
     """As 05 is in 2024/05/17.csv."""
     return bool(re.fullmatch(r"\d\d", part) and re.search(rf"/(19|20)\d\d(/\d\d)*/{part}\b", name))

@@ -34,10 +34,10 @@ def test_what_xarray_writes_without_any_cf_role_is_read(tmp_path, kind):
 
 
 def test_one_station_with_a_single_depth_and_its_own_flags(tmp_path):
-    marks = {"flag_values": [1, 4], "flag_meanings": "pass fail"}
+    flags = {"flag_values": [1, 4], "flag_meanings": "pass fail"}
     variables = {
         "temp": (("time", "depth"), [[1.5], [2.5]], {"ancillary_variables": "qc"}),
-        "qc": (("time", "depth"), [[1], [4]], marks),
+        "qc": (("time", "depth"), [[1], [4]], flags),
     }
     assert brief(netcdf(tmp_path, variables, {"time": TIMES, "depth": [2]})) == [("x", "01", 1.5)]
 

@@ -1,31 +1,7 @@
-import io
-import zipfile
-from datetime import datetime, time, timedelta
-
-import openpyxl
-import pandas as pd
 import pytest
 
 from fdcore.errors import InputError
-from tests.sources.files.spellings import read_back
-
-A, B = "2024-05-21 01:00", "2024-05-21 02:00"
-FOUR = [("Norte", "01", 1), ("Norte", "02", 2), ("Sur", "01", 3), ("Sur", "02", 4)]
-
-
-def brief(data, **options):
-    return sorted((row[0], row[1][11:13], row[3]) for row in read_back(data, **options)[0])
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
+from tests.sources.files.spellings import FOUR, A, B, by_hour, read_back
 
 
 @pytest.mark.parametrize(
@@ -58,53 +34,7 @@ def workbook(**sheets):
     ],
 )
 def test_the_same_readings_come_from_every_layout(text):
-    assert brief(text) == FOUR
-
-
-def test_a_workbook_may_have_a_sheet_for_each_station_and_one_of_notes():
-    one, two = datetime(2024, 5, 21, 0, 59, 59, 999000), datetime(2024, 5, 21, 2)
-    data = workbook(
-        Notes=[["Measured by us"], ["in May"]],
-        Norte=[["time", "pm25"], [one, 1], [two, 2]],
-        Sur=[
-            [],
-            [None, "date", "hour", "pm25"],
-            *([None, two.date(), time(h), h + 2] for h in (1, 2)),
-        ],
-    )
-    assert brief(data) == FOUR
-    assert [row[1:] for row in brief(data, sheet="Sur")] == [("01", 3), ("02", 4)]
-    with pytest.raises(InputError, match="did you mean 'Sur'"):
-        brief(data, sheet="Sud r")
-
-
-def test_a_workbooks_own_numbers_and_hours_are_not_taken_for_text():
-    day = datetime(2024, 5, 21)
-    data = workbook(
-        a=[["date", "time", "pm25"], [day, time(23), 1.234], [day, timedelta(1), "5,5"]]
-    )
-    assert [row[1::2] for row in read_back(data)[0]] == [
-        ("2024-05-21T23:00:00", 1.234),
-        ("2024-05-22T00:00:00", 5.5),
-    ]
-
-
-def test_parquet_keeps_its_index_its_zone_and_its_short_floats():
-    index = pd.DatetimeIndex([A], tz="Asia/Tokyo")
-    data = pd.DataFrame({"007": [13.3], "7": [None]}, index, dtype="float32").to_parquet()
-    assert read_back(data)[0] == [("007", "2024-05-20T16:00:00", "value", 13.3)]
-
-
-def test_a_zip_gives_all_its_tables_and_names_what_else_it_holds():
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("Norte.csv", f"time,pm25\n{A},1\n{B},2\n")
-        archive.writestr("Sur.csv", f"time,pm25\n{A},3\n{B},4\n")
-        archive.writestr("README.txt", "About these files\nThey are ours\n")
-        archive.writestr("__MACOSX/._Sur.csv", b"\0\5\x16\7")
-    assert brief(stream.getvalue()) == FOUR
-    assert ["README.txt" in warning for warning in read_back(stream.getvalue())[1].warnings] == [
-        True
-    ]
+    assert by_hour(text) == FOUR
 
 
 @pytest.mark.parametrize(
@@ -121,13 +51,13 @@ def test_a_zip_gives_all_its_tables_and_names_what_else_it_holds():
     ],
 )
 def test_a_file_without_a_station_is_called_by_what_is_constant_in_its_name(name, station):
-    assert brief(f"time,pm25\n{A},1\n", name=name) == [(station, "01", 1)]
+    assert by_hour(f"time,pm25\n{A},1\n", name=name) == [(station, "01", 1)]
 
 
 def test_the_station_can_be_set_or_cut_from_the_name():
     text = f"time,anything\n{A},1\n"
-    assert brief(text, station_name="Sur")[0][0] == "Sur"
-    assert brief(text, name="ab-17-x.csv", station_pattern=r"-(\d+)-")[0][0] == "17"
+    assert by_hour(text, station_name="Sur")[0][0] == "Sur"
+    assert by_hour(text, name="ab-17-x.csv", station_pattern=r"-(\d+)-")[0][0] == "17"
 
 
 def test_places_come_from_titles_columns_and_rows():
@@ -141,7 +71,7 @@ def test_places_come_from_titles_columns_and_rows():
 
 def test_stations_are_not_mistaken_for_the_words_in_their_names():
     names = ["Long Beach", "Plaza del Estado", "Rain Hill", "Times Square"]
-    assert [row[0] for row in brief(f"time,{','.join(names)}\n{A},11,12,13,14\n")] == names
+    assert [row[0] for row in by_hour(f"time,{','.join(names)}\n{A},11,12,13,14\n")] == names
 
 
 def test_thousands_of_columns_that_name_station_and_variable_are_split():
@@ -163,7 +93,7 @@ def test_each_row_may_have_its_own_units():
     ]
 
 
-def test_the_later_of_two_rows_wins_and_it_is_said():
+def test_the_later_of_two_rows_wins_with_a_warning():
     rows, contents = read_back(f"time,pm25\n{A},1\n{B},2\n{A},5\n")
     assert [row[3] for row in rows] == [5, 2]
     assert "line 4" in contents.warnings[0]
@@ -193,33 +123,8 @@ def test_what_cannot_be_read_safely_is_refused_with_its_cause(text, message):
         read_back(text)
 
 
-@pytest.mark.parametrize(
-    ("station", "encoding", "zone"),
-    [
-        ("São João", "cp1252", "UTC"),
-        ("Usaquén", "utf-16-le", "UTC"),
-        ("Usaquén", "utf-32", "UTC"),
-        ("Łódź", "cp1250", "Europe/Warsaw"),
-        ("Сокол", "cp1251", "Europe/Moscow"),
-        ("东四", "gbk", "Asia/Shanghai"),
-        ("新宿", "cp932", "Asia/Tokyo"),
-    ],
-)
-def test_names_survive_their_encoding(station, encoding, zone):
-    assert (
-        brief(f"time,station,pm25\n{A},{station},1\n".encode(encoding), zone=zone)[0][0] == station
-    )
-
-
-def test_a_code_page_that_nothing_hints_at_must_be_named():
-    data = f"time,station,pm25\n{A},Сокол,1\n".encode("cp1251")
-    with pytest.raises(InputError, match=r"line 2.*`encoding`"):
-        brief(data)
-    assert brief(data, encoding="cp1251")[0][0] == "Сокол"
-
-
 def test_the_header_line_and_the_layout_can_be_set():
     text = f"time,Rain,Wind\n{A},1,2\n"
-    assert [row[0] for row in brief(text)] == ["x", "x"]
-    assert [row[0] for row in brief(text, layout="wide")] == ["Rain", "Wind"]
-    assert brief(f"time,a,b\n{B},8,9\nwhen,Norte,Sur\n{A},1,3\n", header=3) == FOUR[::2]
+    assert [row[0] for row in by_hour(text)] == ["x", "x"]
+    assert [row[0] for row in by_hour(text, layout="wide")] == ["Rain", "Wind"]
+    assert by_hour(f"time,a,b\n{B},8,9\nwhen,Norte,Sur\n{A},1,3\n", header=3) == FOUR[::2]

@@ -31,10 +31,10 @@ def _written(tmp_path, table):
     return path
 
 
-def _roster(tmp_path, table, heard, places=None, derived=None, **keys):
+def _roster(tmp_path, table, reported, places=None, derived=None, **keys):
     settings = {"name": "n", "preset": "air-quality", "timezone": "America/Bogota"}
     settings |= {"stations": {"path": _written(tmp_path, table), **keys}, "derived": derived or {}}
-    return roster(Network.model_validate(settings), heard, places or {})
+    return roster(Network.model_validate(settings), reported, places or {})
 
 
 def _assert_is_the_town(path, **keys):
@@ -217,8 +217,8 @@ def test_ids_that_differ_as_text_are_different_stations(tmp_path):
 
 
 def test_aliases_and_a_lists_other_columns_lead_to_its_names(tmp_path):
-    table, heard = TOWN.assign(code=["U1", "S1", "N1", "C1"]), ["007", "NA", "u1", "scris"]
-    found = _roster(tmp_path, table, heard, aliases={"scris": "san cristobal"})
+    table, reported = TOWN.assign(code=["U1", "S1", "N1", "C1"]), ["007", "NA", "u1", "scris"]
+    found = _roster(tmp_path, table, reported, aliases={"scris": "san cristobal"})
     assert list(found.published.values()) == ["007", "NA", "Usaquén", "San Cristóbal"]
     assert found.warnings == []
 

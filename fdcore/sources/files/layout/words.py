@@ -1,4 +1,4 @@
-"""What column names and titles say, in the languages that portals use. All sets are folded."""
+"""Keywords of column names and titles, in the languages that portals use. All are folded."""
 
 import re
 from collections.abc import Collection
@@ -34,20 +34,15 @@ PARTS = {
 END = _set("end ende eind fin final fim fine to until stop hasta bis")
 START = _set("start begin beginn debut inicio inicial inizio from desde von")
 # In the order of preference, should a table have several.
-STATION = tuple(
-    folded(word)
-    for word in re.findall(
-        r"\S+",
-        """
-        station stations stn estacion estacao stazione estacio messstelle messstation stacja
-        havaintoasema станция пост 站点 站名 監測站 測站 监测点 測定局 地点 측정소 site sitio
-        location locations buoy boya platform dma sector district zone zona meter sensor sensore
-        device logger monitor gauge gage well node samplingpoint point punto ponto poste standort
-        ort place entity
-        """,
-    )
-)
-SURE_STATION = STATION.index("locations")  # the words after it could be names of stations, too
+_STATION = """
+    station stations stn estacion estacao stazione estacio messstelle messstation stacja
+    havaintoasema станция пост 站点 站名 監測站 測站 监测点 測定局 地点 측정소 site sitio
+    location locations buoy boya platform dma sector district zone zona meter sensor sensore
+    device logger monitor gauge gage well node samplingpoint point punto ponto poste standort
+    ort place entity
+"""
+STATION = tuple(map(folded, _STATION.split()))
+CERTAIN_RANK = STATION.index("locations")  # the words after it could be names of stations, too
 IDENTIFIER = _set("""
     id code codigo cod codice kod no nr num number nummer index abbr key wmo eoi 编号 编码 コード
     코드
@@ -72,7 +67,7 @@ VALIDITY = _set("valid validity isvalid valido validez validacion validado valid
 LATITUDE = _set("lat latitude latitud latitudine breite breitengrad широта 纬度")
 LONGITUDE = _set("lon long lng longitude longitud longitudine lange langengrad долгота 经度")
 COUNTER = _set("no n nr num row index record recno rn id fid objectid unnamed0")
-BESIDES = _set("""
+ANCILLARY = _set("""
     altitude altitud elevation elev callsign year month day hour minute weekday dayofweek dayweek
     ano mes dia hora jahr monat timezone utcoffset comment comments note notes remarks
 """)
@@ -103,30 +98,33 @@ MONTHS = {"mrz": 3, "mrt": 3} | {
     if spelling != "jui"
 }
 
+_STAMP_WORDS = _set("time date datetime timestamp fecha datum hora epoch unix")
+_STAMP_ENDINGS = tuple(_set("일시 日時 日付 日期"))
+_BOUNDS = START | END
 _MARKUP = re.compile(r"</?su[bp]>", re.IGNORECASE)
 _BRACKET = re.compile(r"[(\[{]([^(\[{)\]}]*)[)\]}]")
-_LONGEST = 200  # of a name; the rest of a longer cell is not looked at
+_MAX_LENGTH = 200  # of a name; the rest of a longer cell is not looked at
 
 
 @lru_cache(maxsize=1 << 16)
-def words_of(label: str) -> tuple[str, ...]:
+def tokenise(label: str) -> tuple[str, ...]:
     """The folded words of a label.
 
-    >>> words_of("dateTimeUTC"), words_of("Código (WMO):")
+    >>> tokenise("dateTimeUTC"), tokenise("Código (WMO):")
     (('date', 'time', 'utc'), ('codigo', 'wmo'))
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:_LONGEST])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:_MAX_LENGTH])
     return tuple(filter(None, map(folded, re.split(r"[\s_\-/:;,()\[\]]+|\.(?!\d)", spaced))))
 
 
 @lru_cache(maxsize=1 << 16)
-def bare(label: str) -> str:
+def key_of(label: str) -> str:
     """A label folded, without its markup and whatever it has in brackets."""
-    return folded(_BRACKET.sub("", _BRACKET.sub("", _MARKUP.sub("", label[:_LONGEST]))))
+    return folded(_BRACKET.sub("", _BRACKET.sub("", _MARKUP.sub("", label[:_MAX_LENGTH]))))
 
 
-def names_time(label: str) -> bool:
-    plain = bare(label)
+def is_time_label(label: str) -> bool:
+    plain = key_of(label)
     if plain.endswith("timezone") and "date" not in plain:
         return False
     return (
@@ -136,45 +134,38 @@ def names_time(label: str) -> bool:
         or plain.startswith(("datetime", "timestamp"))
         or plain.endswith(_STAMP_ENDINGS)
         or bool(re.match(r"(yy|yyyy|aaaa|jjjj)mm(dd|jj|tt)", plain))
-        or any(word in _STAMP_WORDS for word in time_words(label)[:4])
+        or any(word in _STAMP_WORDS for word in time_tokens(label)[:4])
     )
 
 
-_STAMP_WORDS = _set("time date datetime timestamp fecha datum hora epoch unix")
-_STAMP_ENDINGS = tuple(_set("일시 日時 日付 日期"))
-
-
 @lru_cache(maxsize=1 << 16)
-def time_words(label: str) -> tuple[str, ...]:
+def time_tokens(label: str) -> tuple[str, ...]:
     """The words of a label, with a start or an end that is written into one set apart.
 
-    >>> time_words("endtime_utc"), time_words("DATETIMESTART")
+    >>> time_tokens("endtime_utc"), time_tokens("DATETIMESTART")
     (('end', 'time', 'utc'), ('datetime', 'start'))
     """
 
-    def apart(word: str) -> tuple[str, ...]:
+    def split(word: str) -> tuple[str, ...]:
         cuts = ((word[:cut], word[cut:]) for cut in range(3, len(word) - 2))
-        fitting = (c for c in cuts if not _EDGES.isdisjoint(c) and STAMP.issuperset({*c} - _EDGES))
+        fitting = (c for c in cuts if _BOUNDS & {*c} and {*c} - _BOUNDS <= STAMP)
         return next(fitting, (word,))
 
-    return tuple(part for word in words_of(label) for part in apart(word))
-
-
-_EDGES = START | END
+    return tuple(part for word in tokenise(label) for part in split(word))
 
 
 def station_rank(label: str) -> tuple[int, int] | None:
-    """How surely a label announces stations: the lower the surer, codes before names."""
-    plain = bare(label)
+    """The rank of a label as the name of a station column; the lowest is the likeliest."""
+    plain = key_of(label)
     for rank, word in enumerate(STATION):
         if word in plain:
-            rest = re.sub("^(de|da|la|of)|(de|da|la)$", "", plain.replace(word, "", 1))
             whole = plain.replace(word, "", 1)
+            rest = re.sub("^(de|da|la|of)|(de|da|la)$", "", whole)
             for kind, fitting in enumerate(({""}, IDENTIFIER, NAME)):
                 if whole in fitting or (kind and rest in fitting):
                     return rank, kind
-    said = words_of(label)[-2:]  # as in "Bureau of Meteorology station number"
-    if len(said) == 2 and said[0] == "station" and said[1] in IDENTIFIER:
+    tokens = tokenise(label)[-2:]  # as in "Bureau of Meteorology station number"
+    if len(tokens) == 2 and tokens[0] == "station" and tokens[1] in IDENTIFIER:
         return len(STATION), 1
     return None
 
@@ -186,13 +177,13 @@ def split_units(label: str) -> tuple[str, str | None]:
     >>> split_units("DMA 1 (L/s)"), split_units("pm25_ug/m3"), split_units("Gama (Ponte Alta)")
     (('DMA 1', 'L/s'), ('pm25', 'ug/m3'), ('Gama (Ponte Alta)', None))
     """
-    if len(label) > _LONGEST:
+    if len(label) > _MAX_LENGTH:
         return label, None
-    for found in reversed(list(_BRACKET.finditer(label))):
-        units = found[1].strip()
+    for match in reversed(list(_BRACKET.finditer(label))):
+        units = match[1].strip()
         # One that is unknown must still be reported, or its values would go unconverted.
         if looks_like_units(units) or re.fullmatch(r"[^\W\d]{1,4}\d?/[^\W\d]{1,4}\d?", units):
-            name = f"{label[: found.start()].strip()} {label[found.end() :].strip()}".strip()
+            name = f"{label[: match.start()].strip()} {label[match.end() :].strip()}".strip()
             return (name, units) if name else (label, None)
     for gap in re.finditer(r"[\s_,]+(?:in |en |/ )?", label):
         units = label[gap.end() :]
@@ -214,18 +205,18 @@ def spellings_of(label: str) -> tuple[str, ...]:
     """
     name = _MARKUP.sub("", split_units(label)[0])
     fillers = VALUE | {"avg", "average", "mean", "hourly", "mass", "promedio", "media"}
-    core = "".join(word for word in words_of(_BRACKET.sub("", name)) if word not in fillers)
-    return tuple(dict.fromkeys(filter(None, [folded(label), folded(name), bare(name), core])))
+    core = "".join(word for word in tokenise(_BRACKET.sub("", name)) if word not in fillers)
+    return tuple(dict.fromkeys(filter(None, [folded(label), folded(name), key_of(name), core])))
 
 
 @cache
-def usual_spellings() -> frozenset[str]:
-    """Of the variables of all the presets."""
+def preset_spellings() -> frozenset[str]:
+    """The folded names and spellings of the variables of all presets."""
     return frozenset(
         folded(spelling)
         for preset in PRESETS
-        for name, about in read_preset(preset).get("variables", {}).items()
-        for spelling in (name, *about.get("spellings", ()))
+        for name, defaults in read_preset(preset).get("variables", {}).items()
+        for spelling in (name, *defaults.get("spellings", ()))
     )
 
 
@@ -235,6 +226,5 @@ def is_variable(label: str, known: Collection[str]) -> bool:
 
 def is_measure(label: str, known: Collection[str]) -> bool:
     """Whether a label names something measured rather than a place."""
-    return (
-        is_variable(label, known) or bare(label) in VALUE or not MEASURE.isdisjoint(words_of(label))
-    )
+    is_generic = key_of(label) in VALUE
+    return is_generic or is_variable(label, known) or not MEASURE.isdisjoint(tokenise(label))
