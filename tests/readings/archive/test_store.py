@@ -126,7 +126,7 @@ def test_pulls_at_once_from_different_sources_lose_nothing(tmp_path):
 def test_a_damaged_file_is_set_aside_named_and_made_again(site, name, harm):
     path, before = site.archive / name, site.export()
     path.write_bytes(damaged := harm(path.read_bytes()))
-    assert f"{path} is damaged" in site.pull().err
+    assert f"warning: net/archive/{name} is damaged" in site.pull().err
     assert [kept.read_bytes() for kept in (site.archive / "set-aside").iterdir()] == [damaged]
     assert site.export().equals(before)
     assert "damaged" not in site.pull().err
