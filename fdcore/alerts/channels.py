@@ -20,7 +20,7 @@ from filelock import FileLock
 from fdcore.disk import replacing
 from fdcore.notes import Note
 from fdcore.settings import Network
-from fdcore.settings.alerts import Alerts, Topic
+from fdcore.settings.alerts import Alerts
 from fdcore.text.formats import count_text
 from fdcore.workdir import paths
 
@@ -127,11 +127,6 @@ class Audience:
 
     def _invalid_address(self, number: int) -> Note:
         return Note("alert_address_invalid", number=number, name=self.settings.urls_from)
-
-
-def notify(network: Network, workdir: Path, topic: Topic, notices: Sequence[Notice]) -> list[Note]:
-    """``Audience.tell``, for a network's own audience."""
-    return Audience.of(network, workdir).tell(topic, notices)
 
 
 def _update(entries: dict[str, Any], notices: Sequence[Notice], undecided: Collection[str]) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from fdcore.notes import Note
-from fdcore.outlook.derived import derive
 from fdcore.outlook.exceedances import exceedance_text
 from fdcore.outlook.result import Run
 from fdcore.readings.archive import damaged_files
@@ -23,7 +22,6 @@ def announce(run: Run, workdir: Path) -> list[Note]:
     audience = Audience.of(run.network, workdir)
     if not audience.urls:
         return []
-    run = run if run.exceedances else derive(run)
     failed = [t.variable for t in run.network.targets if t.variable not in run.forecasts]
     unknown = {f"{name}/{station}" for name in failed for station in run.stations}
     warnings = [
@@ -109,9 +107,7 @@ def _failure_notices(run: Run, failed: list[str]) -> list[Notice]:
     causes = {
         note.variable: note.worded(fmt)
         for note in run.warnings
-        if isinstance(note, Note)
-        and note.code == "because"
-        and note.values["what"].code == "not_forecast"
+        if note.code == "because" and note.values["what"].code == "not_forecast"
     }
     for name in failed:
         raised = causes.get(name, f"{fmt.label(name)} is not forecast")

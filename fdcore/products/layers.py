@@ -13,6 +13,7 @@ from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
 from fdcore.text.formats import threshold_text
+from fdcore.verify.scores import REFERENCE
 
 _POLLUTANT_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#D55E00", "#F0E442", "#CC79A7", "#E69F00")
 _MODELLED = {"coverage_content_type": "modelResult"}
@@ -55,6 +56,15 @@ def station_layers(run: Run) -> list[Layer]:
     for index in run.indices:
         layers += _index_layers(run, index, _unlabelled(index.stations))
     return layers
+
+
+def reference_layers(run: Run) -> Iterator[Layer]:
+    """Persistence's quantiles, for the live CRPS skill. Only ``stations.nc`` holds them."""
+    for name, forecast in run.forecasts.items():
+        if "model_quantiles" in forecast and REFERENCE in forecast["model"].values:
+            values = _unlabelled(forecast)["model_quantiles"].sel(model=REFERENCE, drop=True)
+            suffix, statistic = f"_{REFERENCE}_quantiles", f"quantiles of {REFERENCE}"
+            yield _value_layer(run.network, run.readings[name], suffix, statistic, values)
 
 
 def grid_layers(run: Run) -> list[Layer]:

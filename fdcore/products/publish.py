@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fdcore.notes import Note, expendable
-from fdcore.outlook.derived import derive
 from fdcore.outlook.result import Run
 from fdcore.settings.outputs import Format
 from fdcore.workdir import paths
@@ -62,7 +61,6 @@ def publish(run: Run, workdir: Path, notes: list[Note] | None = None) -> Path:
     ``run`` has been through ``derive``. A product that fails is left out and named in ``run.json``
     and in ``notes``. A full disk, or the failure of them all, leaves ``latest/`` as it was.
     """
-    run = run if run.exceedances or run.indices or run.common_grids else derive(run)
     before = len(run.warnings)
     run = dataclasses.replace(run, warnings=list(run.warnings), timings=dict(run.timings))
     with new_run(workdir, run.issued) as folder:

@@ -158,22 +158,6 @@ def count_text(count: int, noun: str, language: str = "en") -> str:
     return f"{figures_text(count, ',', language)} {one if count == 1 else many}"
 
 
-def span_text(span: pd.Timedelta, language: str = "en") -> str:
-    """A duration in the largest unit that suits it.
-
-    >>> [span_text(pd.Timedelta(text)) for text in ("1h", "90min", "48h", "100h")]
-    ['1 hour', '90 minutes', '48 hours', '4 days']
-    """
-    minutes = round(span.total_seconds() / 60)
-    if minutes >= 72 * 60:
-        return count_text(round(minutes / (24 * 60)), "day", language)
-    if minutes >= 600 or minutes % 60 == 0 < minutes:
-        return count_text(round(minutes / 60), "hour", language)
-    if minutes:
-        return count_text(minutes, "minute", language)
-    return count_text(round(span.total_seconds()), "second", language)
-
-
 def format_duration(duration: pd.Timedelta) -> str:
     """The shortest spelling that ``parse_duration`` reads back.
 

@@ -49,7 +49,19 @@ class Formatter:
         return formats.date_text(pd.Timestamp(date), form, self.language)
 
     def span(self, span: pd.Timedelta) -> str:
-        return formats.span_text(span, self.language)
+        """A duration in the largest unit that suits it.
+
+        >>> [Formatter("en", "UTC").span(pd.Timedelta(t)) for t in ("1h", "90min", "48h", "100h")]
+        ['1 hour', '90 minutes', '48 hours', '4 days']
+        """
+        minutes = round(span.total_seconds() / 60)
+        if minutes >= 72 * 60:
+            return self.counted(round(minutes / (24 * 60)), "day")
+        if minutes >= 600 or minutes % 60 == 0 < minutes:
+            return self.counted(round(minutes / 60), "hour")
+        if minutes:
+            return self.counted(minutes, "minute")
+        return self.counted(round(span.total_seconds()), "second")
 
     def number(self, value: float) -> str:
         return formats.number_text(value, self.language)

@@ -45,7 +45,7 @@ def slots(text):
 
 @pytest.mark.parametrize("language", OTHERS)
 def test_every_text_has_a_translation_and_none_is_left_over(language):
-    used = set(first_arguments({"say": 0, "fmt": 0, "gettext": 0, "self": 0, "_": 0}))
+    used = set(first_arguments({"fmt": 0, "gettext": 0, "self": 0, "_": 0}))
     assert len(used) > 100 and used == set(catalogue(language)["texts"])
     assert set(first_arguments({"counted": -1})) <= set(catalogue(language)["nouns"])
 

@@ -23,7 +23,7 @@ from .cf import (
     with_intervals,
     write_netcdf,
 )
-from .notes import as_note, notes_of
+from .notes import notes_of
 
 RASTER_SUFFIXES = (".tif", ".tiff")
 _CHANGE_NAMES = {
@@ -164,5 +164,5 @@ def _units(array: xr.DataArray) -> dict[str, str]:
 def _with_notes(dataset: xr.Dataset, notes: Sequence[Note], network: Network) -> xr.Dataset:
     """In English, a line each in the attribute ``notes``, which is absent if there are none."""
     fmt = network.formatter("en")
-    lines = "\n".join(as_note(note).worded(fmt) for note in notes)
+    lines = "\n".join(note.worded(fmt) for note in notes)
     return dataset.assign_attrs(notes=lines) if notes else dataset

@@ -1,6 +1,5 @@
 """NetCDF that follows the CF and ACDD conventions, in the form that GDAL and QGIS read."""
 
-import warnings
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +12,7 @@ import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK, replacing
 from fdcore.settings import Network
+from fdcore.spatial.georeference import with_grid_mapping
 from fdcore.text.formats import utc_text
 
 _SIMULATED = "Simulated data: these are not measurements, and no real place is forecast."
@@ -63,20 +63,7 @@ def as_time_series(dataset: xr.Dataset) -> xr.Dataset:
 
 def as_grid(dataset: xr.Dataset, crs: pyproj.CRS) -> xr.Dataset:
     """A dataset on ``y`` and ``x``, in metres, with its projection and its extent in degrees."""
-    grid = dataset.assign(
-        {n: v.assign_attrs(grid_mapping="crs") for n, v in dataset.items() if "x" in v.dims}
-    )
-    with warnings.catch_warnings(action="ignore"):  # of parameters that only the WKT can hold
-        grid["crs"] = xr.Variable((), np.int32(0), crs.to_cf())
-    for axis in ("x", "y"):
-        # Without all of these GDAL turns the rows upside down.
-        attrs = {
-            "standard_name": f"projection_{axis}_coordinate",
-            "long_name": f"{axis} of the cell's centre",
-            "units": "m",
-            "axis": axis.upper(),
-        }
-        grid = grid.assign_coords({axis: (axis, grid[axis].values, attrs)})
+    grid = with_grid_mapping(dataset, crs)
     x, y = grid["x"].values, grid["y"].values
     to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
     return grid.assign_attrs(_extent(*to_degrees.transform_bounds(x[0], y[0], x[-1], y[-1])))

@@ -5,13 +5,13 @@ from pathlib import Path
 import xarray as xr
 
 from fdcore.outlook.result import Run
-from fdcore.products.layers import grid_layers, station_layers
+from fdcore.products.layers import grid_layers, reference_layers, station_layers
 
 from .cf import as_grid, as_time_series, blend_last, global_attributes, with_intervals, write_netcdf
 
 
 def write_stations(run: Run, path: Path) -> None:
-    layers = {layer.name: layer.values for layer in station_layers(run)}
+    layers = {layer.name: layer.values for layer in (*reference_layers(run), *station_layers(run))}
     models = blend_last(run.forecasts.values())
     for name in run.forecasts:
         layers[f"{name}_models"] = layers[f"{name}_models"].reindex(model=models)

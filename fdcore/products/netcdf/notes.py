@@ -7,11 +7,5 @@ import xarray as xr
 from fdcore.notes import Note
 
 
-def as_note(note: str) -> Note:
-    return note if isinstance(note, Note) else Note("text", text=note)
-
-
 def notes_of(results: Mapping[str, xr.Dataset]) -> list[Note]:
-    return [
-        as_note(n).about(name) for name, result in results.items() for n in result.attrs["notes"]
-    ]
+    return [n.about(name) for name, result in results.items() for n in result.attrs["notes"]]

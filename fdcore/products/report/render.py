@@ -9,7 +9,6 @@ from markupsafe import Markup
 
 from fdcore.disk import replacing
 from fdcore.errors import ArgumentError
-from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.text.formats import zone_text
 from fdcore.text.formatter import Formatter
@@ -55,7 +54,7 @@ def _environment(fmt: Formatter) -> jinja2.Environment:
     methods = ("local", "date", "span", "number", "figures", "chance", "percent", "counted")
     templates.filters |= {name: getattr(fmt, name) for name in (*methods, "name", "station")}
     templates.filters |= {
-        "note": lambda note: note.worded(fmt) if isinstance(note, Note) else note,
+        "note": lambda note: note.worded(fmt),
         "epoch": lambda time: int(time.timestamp()),
         # Given a later time too, it tells of a change of the clocks.
         "zone": lambda *times: " → ".join(dict.fromkeys(zone_text(t, fmt.zone) for t in times)),

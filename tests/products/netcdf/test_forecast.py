@@ -7,7 +7,15 @@ import xarray as xr
 
 from fdcore.products.netcdf.cf import as_time_series, write_netcdf
 from fdcore.products.netcdf.forecast import write_grid, write_stations
-from tests.products.runs import NAMES, cf_complaints, network, run_of, small_run, with_settings
+from tests.products.runs import (
+    NAMES,
+    cf_complaints,
+    changed,
+    network,
+    run_of,
+    small_run,
+    with_settings,
+)
 from tests.synthetic import as_readings, city
 
 
@@ -86,3 +94,12 @@ def test_times_read_back_exactly(step, tmp_path):
     write_netcdf(as_time_series(readings), tmp_path / "series.nc")
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "series.nc")["time"], readings["time"])
     assert readings["lat"].attrs == {}
+
+
+def test_persistences_quantiles_are_kept_for_the_live_skill(run, tmp_path):
+    issued = run.forecasters["pm25"].issue(run.readings, [run.issued], each_model=True)
+    write_stations(changed(run, forecasts={"pm25": issued.isel(origin=0)}), tmp_path / "s.nc")
+    kept = xr.load_dataset(tmp_path / "s.nc")["pm25_persistence_quantiles"]
+    assert kept.dims == ("quantile", "station", "time") and kept.attrs["units"] == "ug m-3"
+    np.testing.assert_array_equal(kept.T, issued["model_quantiles"].sel(model="persistence")[0])
+    assert cf_complaints(tmp_path / "s.nc") == []

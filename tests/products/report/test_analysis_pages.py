@@ -24,16 +24,22 @@ def replayed(run):
 def test_the_backtest_page_tells_the_scores_of_a_known_forecast(run, replayed, tmp_path):
     result = replayed.copy(deep=True)
     errors = {"persistence": 8, "climatology": 4, "blend": 2}
-    for model, error in errors.items():  # each sure of a value that is too high by its error
+    for (
+        model,
+        error,
+    ) in errors.items():  # each all but sure of a value that is too high by its error
         sure = (result["observed"].fillna(0) + error).expand_dims(quantile=LEVELS, axis=-1)
-        result["quantiles"].loc[{"model": model}] = sure.values
+        result["quantiles"].loc[{"model": model}] = sure.values + 1e-3 * (LEVELS - 0.5)
     chart = write_backtest_page({"pm25": result}, run.network, tmp_path / "b.html")
     page = Page(tmp_path / "b.html")
     assert "9 forecasts replayed" in page.text and "was 75 % better than repeating" in page.text
-    assert "off by 2 µg/m³ on average, and its 90 % range held 0 %" in page.text
+    assert "off by 2 µg/m³ on average. Its 90 % range held 0 %" in page.text
     assert "climatology 4 50 % 0 % 4 4 4" in page.text and "above 20 µg/m³ (high)" in page.text
     assert set(NAMES) <= set(page.texts) and "<script" not in page.html
     assert "does not show" not in page.text and chart == page.all("img")[0]["src"]
+    result["quantiles"].values[:] = 7  # a band of no width has no coverage
+    write_backtest_page({"pm25": result}, run.network, tmp_path / "b.html")
+    assert "off by" in (text := Page(tmp_path / "b.html").text) and "range held" not in text
 
 
 def test_a_backtest_with_nothing_to_score_or_no_persistence_says_so(replayed, tmp_path):

@@ -79,6 +79,7 @@ def test_published_forecasts_replace_the_calibration_scores_once_there_are_enoug
     text = report_of(dataclasses.replace(run, skill={"pm25": live}), tmp_path).text
     assert "The 40 forecasts published since Fri 19 Jan 01:00" in text and "calibration" not in text
     assert "25 % more error than" in text and "70 % of readings" in text and "too narrow" in text
+    assert "(persistence), by CRPS" in text and "by CRPS" not in report.text
     assert "Scores on the calibration period" in report.text and "held" not in report.text
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 
-from .colours import BLUE, GREY, INK, data_url  # noqa: F401
+from .colours import GREY, INK, data_url
 
 DASHED = (0, (4, 2))
 _WIDTH, _RIGHT, _DIGIT = 288, 0.965, 5.1  # points, the share of them, and points

@@ -40,10 +40,6 @@ def heatmaps(
     return [named, Heatmap([], [], len(sample), as_png(sample, palette), ticks, fine)]
 
 
-Carpet = Heatmap
-carpets = heatmaps
-
-
 def shares_by_column(cells: np.ndarray) -> np.ndarray:
     """Booleans on ``(station, time)`` as the share that is true in each column of pixels."""
     edges = np.unique(np.linspace(0, cells.shape[1], MOST_COLUMNS + 1).astype(int))

@@ -64,7 +64,7 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
         "colours": colours,
         "error_chart": leads.errors(with_units("CRPS", units), by_model, colours),
         "coverage_chart": leads.coverage(by_lead["coverage"].sel(model="blend").to_numpy()),
-        **_reliability(blend.to_numpy(), observed.to_numpy(), fmt),
+        "reliability_chart": _reliability(blend.to_numpy(), observed.to_numpy(), fmt),
         "thresholds": [
             {"text": fmt.threshold(threshold, target.step, observed.attrs.get("units")), **row}
             for threshold, row in zip(
@@ -84,22 +84,16 @@ def _table(scored: xr.Dataset) -> pd.DataFrame:
     return table.assign(skill=table.get("skill", np.nan)).replace([np.inf, -np.inf], np.nan)
 
 
-def _reliability(quantiles: np.ndarray, observed: np.ndarray, fmt: Formatter) -> dict[str, Any]:
+def _reliability(quantiles: np.ndarray, observed: np.ndarray, fmt: Formatter) -> str:
     """How often readings fell below each quantile, where the range has a width: not at night."""
-    scored = np.isfinite(observed + quantiles[..., MEDIAN])
-    banded = scored & (quantiles[..., -1] > quantiles[..., 0])
+    banded = np.isfinite(observed) & (quantiles[..., -1] > quantiles[..., 0])
     quantiles, observed = quantiles[banded], observed[banded][:, None]
     below = mean_of_observed((observed < quantiles) + 0.5 * (observed == quantiles), axis=0)
-    inside = (quantiles[:, :1] <= observed) & (observed <= quantiles[:, -1:])
     with chart(fmt("Readings below it, %"), fmt("Quantile of the forecast, %"), fmt) as axes:
         axes.plot([0, 100], [0, 100], color=GREY, linewidth=0.9, linestyle=DASHED)
         axes.plot(100 * LEVELS, 100 * below, ".-", color=BLUE, linewidth=1.8)
         axes.margins(0)
-        flattered = 0 < banded.sum() < 0.95 * scored.sum()
-        return {
-            "reliability_chart": as_image(axes),
-            "banded_coverage": float(inside.mean()) if flattered else None,
-        }
+        return as_image(axes)
 
 
 def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network: Network) -> str:

@@ -13,7 +13,6 @@ from fdcore.analyses.days.outliers import outlier_table
 from fdcore.curves.boxplot import Boxplot
 from fdcore.curves.detectors import DETECTORS, VOTES_NEEDED
 from fdcore.curves.sample import NARROWEST
-from fdcore.products.csv import outliers_csv  # noqa: F401
 from fdcore.products.report.charts.axes import clock_chart
 from fdcore.products.report.charts.colours import BLUE, GREY, INK, ORANGE, VERMILION
 from fdcore.products.report.charts.figures import DASHED, as_image, label_of, with_units

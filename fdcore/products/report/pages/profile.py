@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.products.netcdf.analyses import write_profile  # noqa: F401
 from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.axes import clock_chart
 from fdcore.products.report.charts.colours import BLUE, INK, ORANGE

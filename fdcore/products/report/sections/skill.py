@@ -20,7 +20,7 @@ _BASELINES = ("persistence", "seasonal_naive", "climatology")
 @dataclass(frozen=True)
 class Scores:
     error: float
-    skill: float  # the share of persistence's error that the blend saves; NaN if unknown
+    skill: float  # over persistence: by CRPS if live, else by MAE; NaN if unknown
     coverage: float
     errors: dict[str, np.ndarray]  # of each model, by lead
     coverage_by_lead: np.ndarray
