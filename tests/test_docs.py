@@ -1,21 +1,28 @@
-"""The docs against the product: examples run, commands parse, keys exist and links hold."""
+"""The docs against the product: examples run, commands parse, keys, paths and links exist."""
 
 import doctest
 import re
 import shlex
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fdcore.settings import Network
 from fdflows.cli import build_parser, main
 from tests.flows.towns import write_town
 from tests.promises.surface import config_keys
-from tests.synthetic import city, hourly_target
+from tests.synthetic import city
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
+FINITE_RESULTS = {"arima.md": "forecast", "functional.md": "forecast", "gaps.md": "complete"}
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -24,7 +31,7 @@ def blocks(page, language):
 
 def pages_with(language):
     pages = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", pages, ids=page_id)
 
 
 @pages_with("(?:python|pycon)")
@@ -33,8 +40,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         town = write_town(tmp_path, city(20, 2).assign_coords(station=["Dongsi", "Wanliu"]))
         assert main(["run", str(town), "--direct", "--workdir", str(tmp_path)]) == 0
     monkeypatch.chdir(tmp_path)
-    names = {"readings": city(days=130 if "profile" in page.name else 45, stations=5)}
-    names |= {"target": hourly_target(), "__name__": __name__}
+    names = {"__name__": __name__}
+    exec(blocks(ROOT / "docs" / "library.md", "python")[0], names)  # what all pages start from
     for code in blocks(page, "(?:python|pycon)"):
         if code.startswith(">>>"):
             example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
@@ -42,6 +49,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
             names = example.globs
         else:
             exec(compile(code, page.name, "exec"), names)
+    if page.name in FINITE_RESULTS:
+        assert np.isfinite(names[FINITE_RESULTS[page.name]]).all()
 
 
 @pages_with("(?:sh|console)")
@@ -63,13 +72,30 @@ def test_settings_use_keys_that_exist(page):
                 assert {f"{section}.{key}" for key in table[section]} <= known
 
 
-def test_every_key_is_documented():
-    text = " ".join(re.findall(r"`[^`\n]+`", "".join(page.read_text("utf-8") for page in PAGES)))
-    words = set(re.findall(r"\w+", text))
-    assert {key for key in config_keys() if key.rpartition(".")[2] not in words} == set()
+def test_every_key_is_in_its_tables_section_of_the_configuration_page():
+    page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    documented = set()
+    for section in page.split("\n## ")[1:]:
+        table = re.match(r"`\[+(\w+)", section)
+        keys = re.findall(r"`(\w+)`", section)
+        documented |= {(table[1] if table else "", key) for key in keys}
+        documented |= {("", table[1])} if table else set()
+    promised = (ROOT / "tests" / "promises" / "surface.txt").read_text("utf-8")
+    for key in config_keys() | set(re.findall(r"^key (.*)", promised, re.M)):
+        *tables, name = key.split(".")
+        assert (tables[0] if tables else "", name) in documented, key
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_named_paths_and_benchmarks_exist(page):
+    text = page.read_text("utf-8")
+    paths = re.findall(r"`((?:fdcore|flows|tests|benchmarks|deployments|docs)/[\w./-]*)`", text)
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    modules = re.findall(r"-m (benchmarks\.\w+)", text)
+    assert [module for module in modules if not find_spec(module)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_to_a_file_and_a_heading(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / path if path else page
