@@ -18,11 +18,9 @@ def workdir_lock(workdir: Path, job: str) -> Iterator[None]:
     workdir.mkdir(parents=True, exist_ok=True)
     lock = FileLock(paths.lock(workdir, job))
     try:
-        lock.acquire(timeout=1)
+        held = lock.acquire(timeout=1)
     except Timeout:
         log.info("Waiting for another %s in %s to end", job, workdir)
-        lock.acquire()
-    try:
+        held = lock.acquire()
+    with held:
         yield
-    finally:
-        lock.release()

@@ -53,11 +53,15 @@ def run_backtest(
     workspace = replace(workspace, network=network)
     workspace.pull()
     record = workspace.record()
-    span, stations = record.span(), len(record.roster.places)
-    start, end = _period(workspace, span, start, end)
+    (oldest, newest), stations = record.span(), len(record.roster.places)
+    end = end or newest
+    start = start or end - min(_DEFAULT_PERIOD, (end - oldest) / 3)
+    for parameter, time in (("{start}", start), ("{end}", end)):
+        if not oldest <= time <= newest:
+            raise workspace.outside(parameter, time, (oldest, newest))
     origins = pd.date_range(record.axis.floor(start), end, freq=every, unit="ns")
     _check_size(network, len(origins), stations)
-    since = max(span[0], origins[0] - training_span(network, stations))
+    since = max(oldest, origins[0] - training_span(network, stations))
     readings = load(network, workspace.workdir, since, origins[-1] + network.horizon)
     warn(readings.attrs["warnings"])
     with cluster(workspace):
@@ -79,26 +83,6 @@ def _with_models(network: Network, names: Sequence[str] | None) -> Network:
     # Asking for the blend means the one that is published, so its members stay.
     kept = network.models if "blend" in names else ()
     return network.model_copy(update={"models": tuple(dict.fromkeys([*kept, *members]))})
-
-
-def _period(
-    workspace: Workspace,
-    span: tuple[pd.Timestamp, pd.Timestamp],
-    start: pd.Timestamp | None,
-    end: pd.Timestamp | None,
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    oldest, newest = span
-    end = end or newest
-    start = start or end - min(_DEFAULT_PERIOD, (end - oldest) / 3)
-    for parameter, time in (("{start}", start), ("{end}", end)):
-        if not oldest <= time <= newest:
-            raise ArgumentError(
-                parameter + ", {time}, is outside the readings, which run from {span}; choose a "
-                "time between them",
-                time=workspace.local(time),
-                span=workspace.local(*span),
-            )
-    return start, end
 
 
 def _check_size(network: Network, origins: int, stations: int) -> None:

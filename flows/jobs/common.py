@@ -20,13 +20,14 @@ from fdcore.readings.ingest import pull
 from fdcore.settings import Network, load_network
 from fdcore.spatial.boundary import read_boundary
 from fdcore.target import Target
-from fdcore.text.formats import local_text
+from fdcore.text.formats import local_text, zone_text
 from fdcore.workdir import paths
 from fdcore.workdir.runs import refuse_newer_record
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+Span = tuple[pd.Timestamp, pd.Timestamp]  # the first and the newest reading
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,21 @@ class Workspace:
     def local(self, *times: pd.Timestamp) -> str:
         """A time or a period, for an error's message."""
         return " to ".join(local_text(time, self.network.timezone, year=True) for time in times)
+
+    def outside(
+        self, subject: str, time: pd.Timestamp, span: Span, cure: str = "choose a time between them"
+    ) -> ArgumentError:
+        """The error of a time without readings. ``subject`` and ``cure`` may name parameters."""
+        return ArgumentError(
+            subject + ", {time}, is outside the readings, which run from {span}; " + cure,
+            time=f"{self.local(time)} ({zone_text(time, self.network.timezone)})",
+            span=self.local(*span),
+        )
+
+    def no_readings(self, span: Span) -> TooLittleData:
+        return TooLittleData(
+            f"there are no readings in that period; they run from {self.local(*span)}"
+        )
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.notices import announce
-from fdcore.errors import ArgumentError, TooLittleData
+from fdcore.errors import TooLittleData
 from fdcore.forecaster import Forecaster
 from fdcore.impute import fill_gaps
 from fdcore.notes import Note, expendable
@@ -25,7 +25,7 @@ from fdcore.readings.dataset import load
 from fdcore.readings.ingest import pull
 from fdcore.series.arrays import places_of
 from fdcore.spatial.grid import forecast_grid
-from fdcore.text.formats import local_text, zone_text
+from fdcore.text.formats import local_text
 from fdcore.verify.live import WINDOW, calibration_scores
 from fdcore.workdir.locks import workdir_lock
 from fdcore.workdir.model_store import ModelStore, StoredFit
@@ -127,12 +127,8 @@ def _model_store(
     at = newest if at is None else at
     issued, latest = record.axis.floor(at), newest + max(network.horizon, _LATE_READINGS)
     if issued < first or (issued > latest and not scheduled):
-        raise ArgumentError(
-            "the issue time, {time}, is outside the readings, which run from {span}; choose a time "
-            "between them, or leave out {at} to forecast from the newest",
-            time=f"{workspace.local(at)} ({zone_text(at, network.timezone)})",
-            span=workspace.local(*span),
-        )
+        cure = "choose a time between them, or leave out {at} to forecast from the newest"
+        raise workspace.outside("the issue time", at, span, cure)
     if issued > newest and not scheduled:
         warnings.append(Note("issued_after_newest", newest=newest))
     if issued != at and not scheduled:
@@ -204,10 +200,8 @@ def _fill(run: Run) -> dict[str, xr.Dataset]:
         if run.readings[name].isel(time=slice(-shown, None)).isnull().any():
             log.info("%s: filling the recent gaps", name)
             recent = run.readings.isel(time=slice(-max(shown, _FILLER_STEPS), None))
-            with (
-                expendable(Note("report_gaps_not_filled", name), run.warnings),
-                suppress(TooLittleData),
-            ):
+            loss = Note("report_gaps_not_filled", name)
+            with expendable(loss, run.warnings), suppress(TooLittleData):
                 filled[name] = fill_gaps(recent, target, _FILLER)
     return filled
 

@@ -18,10 +18,9 @@ from fdcore.settings.network import MOST_LEADS
 from fdcore.spatial.field import Field
 from fdcore.spatial.grid import on_the_same_cells, readings_grid
 from fdcore.target import Target
-from fdcore.text.formats import zone_text
 
 from .cluster import cluster
-from .common import Workspace, per_variable
+from .common import Span, Workspace, per_variable
 
 log = logging.getLogger(__name__)
 
@@ -101,11 +100,7 @@ def _targets(network: Network, variable: str | None, output: Path) -> list[Targe
 
 
 def _steps(
-    workspace: Workspace,
-    axis: Axis,
-    span: tuple[pd.Timestamp, pd.Timestamp],
-    start: pd.Timestamp | None,
-    end: pd.Timestamp,
+    workspace: Workspace, axis: Axis, span: Span, start: pd.Timestamp | None, end: pd.Timestamp
 ) -> pd.DatetimeIndex:
     """The steps that end after ``start`` and by ``end``; with no start, the last of them."""
     (oldest, newest), step, last = span, axis.step, axis.floor(end)
@@ -113,10 +108,7 @@ def _steps(
     if first > last:
         raise ArgumentError("no step ends between {start} and {end}; put {end} later")
     if last < oldest or first > newest:
-        raise InputError(
-            f"that is outside the readings, which run from {workspace.local(*span)} "
-            f"({zone_text(newest, workspace.network.timezone)}); choose a time between them"
-        )
+        raise workspace.outside("that time", end if last < oldest else start or end, span)
     if first < oldest or last > newest:
         first, last = max(first, oldest), min(last, newest)
         log.warning(Note("map_period_cut", first=first - step, last=last))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.analyses.impact import impact
-from fdcore.errors import ArgumentError, TooLittleData, unknown
+from fdcore.errors import ArgumentError, unknown
 from fdcore.notes import Note
 from fdcore.products.netcdf.analyses import write_impact
 from fdcore.products.netcdf.notes import notes_of
@@ -44,8 +44,7 @@ def run_impact(
     oldest, newest = workspace.record().span()
     first = start or (end or newest) - _DEFAULT_PERIOD
     if first >= newest or (end or newest) < oldest:
-        span = workspace.local(oldest, newest)
-        raise TooLittleData(f"there are no readings in that period; they run from {span}")
+        raise workspace.no_readings((oldest, newest))
     if end is not None and end > newest + network.step:
         log.warning(Note("impact_period_cut", first=oldest, last=newest))
     last = min(end or newest, newest)

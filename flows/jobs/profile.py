@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.analyses.days.monthly_profile import FEWEST_MONTHS, check_method, next_profile
-from fdcore.errors import ArgumentError
 from fdcore.products.netcdf.analyses import write_profile
 from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.pages.profile import write_profile_page
@@ -29,13 +28,8 @@ def run_profile(
     workspace.pull()
     oldest, newest = workspace.record().span()
     if at is not None and not oldest <= at <= newest + _MAX_AHEAD:
-        raise ArgumentError(
-            "{at}, {time}, is outside the readings, which run from {span}; a profile needs "
-            "{months} months of them before it",
-            time=workspace.local(at),
-            span=workspace.local(oldest, newest),
-            months=FEWEST_MONTHS,
-        )
+        cure = f"a profile needs {FEWEST_MONTHS} months of them before it"
+        raise workspace.outside("{at}", at, (oldest, newest), cure)
     readings = workspace.load(oldest, min(at or newest, newest))
     profiles, _ = per_variable(network.targets, lambda t: next_profile(readings, t, at, method))
     warn(notes_of(profiles))

@@ -12,16 +12,16 @@ from fdcore.alerts.events import as_alert, as_notice, reported, rise_is_leak
 from fdcore.analyses.watch import DETECTORS, Event, Watched, WatchState, watch
 from fdcore.analyses.watch.live import fingerprint_of
 from fdcore.analyses.watch.replay import not_watched
-from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.errors import InputError, unknown
 from fdcore.notes import Note
 from fdcore.products.report.pages.watch import write_watch_page
 from fdcore.products.report.render import page_beside
 from fdcore.settings import Network
 from fdcore.settings.watch import Watch
-from fdcore.stored import UnreadableState
 from fdcore.text.strict_json import write_json
 from fdcore.workdir import paths
 from fdcore.workdir.locks import workdir_lock
+from fdcore.workdir.state import load_state
 
 from .common import Analysis, Workspace, check_period, warn
 
@@ -92,8 +92,7 @@ def _replay(
     network, record, results = workspace.network, workspace.record(), []
     oldest, newest = record.span()
     if (start or oldest) > newest or (end or newest) < oldest:
-        span = workspace.local(oldest, newest)
-        raise TooLittleData(f"there are no readings in that period; they run from {span}")
+        raise workspace.no_readings((oldest, newest))
     readings = _load(workspace, oldest, min(end or newest, newest))
     for target in network.targets:
         result = watch(readings, target, _settings(network, target.variable), record.roster.sums)
@@ -107,7 +106,10 @@ def _live(workspace: Workspace) -> list[Watched]:
     (oldest, newest), roster = record.span(), record.roster
     for target in network.targets:
         name, path = target.variable, paths.watch_state(workspace.workdir, target.variable)
-        state, settings = _stored_state(path), _settings(network, name)
+        stored, settings = load_state(WatchState, path), _settings(network, name)
+        if stored is None and path.exists():
+            log.warning(Note("watch_state_rebuilt", path=path))
+        state = stored or WatchState()
         fingerprint = fingerprint_of(target, network.variables[name], settings, roster, oldest)
         if state.restart_if_stale(fingerprint, oldest, newest):
             log.info("%s: learning from the whole record", name)
@@ -119,11 +121,3 @@ def _live(workspace: Workspace) -> list[Watched]:
         state.save(path)
     warn(Audience.of(network, workspace.workdir).tell("watch", notices))
     return results
-
-
-def _stored_state(path: Path) -> WatchState:
-    try:
-        return WatchState.load(path) if path.exists() else WatchState()
-    except UnreadableState as error:
-        log.warning(Note("watch_state_rebuilt", cause=Note("text", text=str(error))))
-        return WatchState()
