@@ -237,7 +237,7 @@ def test_after_kill_9_and_a_day_down_one_run_catches_up_and_the_schedule_resumes
         service.kill()
     config.write_text(config.read_text().replace(NEVER, "* * * * *", 1))
     restarted = now()
-    service.environment[AUTH], service.api.auth = "admin:secret", ("admin", "secret")
+    service.environment[AUTH], service.api.auth = "admin:pw9Zq", ("admin", "pw9Zq")
     service.start()
 
     assert service.state(stranded)["type"] == "CRASHED"
@@ -255,7 +255,7 @@ def test_after_kill_9_and_a_day_down_one_run_catches_up_and_the_schedule_resumes
 
 def test_with_authentication_set_the_api_refuses_others(service):
     reply = httpx.post(f"{service.url}/api/deployments/filter", trust_env=False)
-    assert reply.status_code == 401 and "secret" not in service.log.read_text("utf-8")
+    assert reply.status_code == 401 and "pw9Zq" not in service.log.read_text("utf-8")
 
 
 def test_sigterm_stops_all_of_it_cleanly_even_during_a_run(service):
