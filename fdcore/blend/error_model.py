@@ -282,6 +282,3 @@ def _fit_shape(
     best = minimize(loss, np.zeros(ridge.size), jac=True, method="L-BFGS-B", options=options)
     weights = best.x.reshape(ridge.shape)
     return weights - _TRANSIENT_BIAS * weights[:, [MEDIAN]]
-
-
-missed_in_a_row = outage_steps

@@ -13,15 +13,19 @@ import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK
 from fdcore.forecaster import Forecaster
-from fdcore.numerics.quantiles import MEDIAN, crps
 from fdcore.stored import Stored
 from fdcore.target import Target
+
+from .scores import REFERENCE, from_sums, score_terms, skill, skill_terms
 
 log = logging.getLogger(__name__)
 
 WINDOW = pd.Timedelta(days=14)
-# Each score is a ratio of two sums over cells, which are kept per issue and lead.
-_SUMS = ("count", "error", "loss", "banded", "inside", "paired", "paired_error", "baseline_error")
+# The terms of the scores, which are summed over stations and kept per issue and lead.
+_TERMS = (
+    *("count", "absolute", "loss", "bands", "inside"),
+    *("reference_count", "reference_absolute", "paired_loss", "reference_loss"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,12 @@ class Scorecard(Stored, key="scorecard"):
     until: pd.Timestamp
     issues: np.ndarray
     checksums: np.ndarray  # per issue, a checksum of the forecast and readings that were compared
-    sums: np.ndarray  # (issue, sum, lead)
+    sums: np.ndarray  # (issue, term, lead)
+
+    def __post_init__(self) -> None:
+        if self.sums.shape[1] == 8:  # format 1, whose skill was by MAE: the other scores carry over
+            sums = np.pad(np.delete(self.sums, 6, axis=1), [(0, 0), (0, 2), (0, 0)])
+            object.__setattr__(self, "sums", sums)
 
     @classmethod
     def of(
@@ -66,14 +75,13 @@ class Scorecard(Stored, key="scorecard"):
             until,
             np.array(kept, dtype="datetime64[ns]"),
             np.array([rows[issued][0] for issued in kept], dtype=np.int64),
-            np.reshape([rows[issued][1] for issued in kept], (-1, len(_SUMS), target.horizon)),
+            np.reshape([rows[issued][1] for issued in kept], (-1, len(_TERMS), target.horizon)),
         )
 
     def summary(self) -> dict[str, Any] | None:
         """The scores over all leads, and ``by_lead``; None until a forecast has met a reading.
 
-        ``mae`` is of the median; ``coverage`` is of the 90 % band, where it has any width;
-        ``skill`` is the share of persistence's error that the forecast saved.
+        They are those of ``scores``. ``skill`` is NaN until a run holds persistence's quantiles.
         """
         scored = self.sums[:, 0].any(axis=1)
         if not scored.any():
@@ -93,46 +101,41 @@ def calibration_scores(forecaster: Forecaster) -> dict[str, Any]:
     They stand in until there are live scores. They come from the blend's calibration period, so
     they are out of sample for the members, but in sample for the blend's weights and bands.
     """
-    skill = forecaster.blend.skill()
-    errors = {f"{name}_mae": skill["mae"].sel(model=name).values for name in skill["model"].values}
-    return {"coverage": skill["coverage"].values} | dict(reversed(errors.items()))
+    table = forecaster.blend.skill()
+    errors = {f"{name}_mae": table["mae"].sel(model=name).values for name in table["model"].values}
+    return {"coverage": table["coverage"].values} | dict(reversed(errors.items()))
 
 
 def _scores(sums: np.ndarray) -> dict[str, Any]:
-    count, error, loss, banded, inside, paired, paired_error, baseline_error = sums
+    terms = dict(zip(_TERMS, sums, strict=True))
+    # A published forecast has all its quantiles or none. Its bias and RMSE are not kept.
+    means = from_sums(terms | {"medians": terms["count"], "error": np.nan, "squared": np.nan})
     with np.errstate(divide="ignore", invalid="ignore"):
-        return {
-            "count": count.astype(int),
-            "mae": error / count,
-            "crps": loss / count,
-            "coverage": inside / banded,
-            "persistence_mae": baseline_error / paired,
-            "skill": 1 - paired_error / baseline_error,
-        }
+        reference_mae = terms["reference_absolute"] / terms["reference_count"]
+    kept = {name: means[name] for name in ("count", "mae", "crps", "coverage")}
+    return kept | {"persistence_mae": reference_mae, "skill": skill(terms)}
 
 
 def _sums(path: Path, observed: xr.DataArray, target: Target) -> np.ndarray:
-    name = target.variable
-    with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as file:
-        file = file[[f"{name}_quantiles", f"{name}_models"]].load()
-    if file[f"{name}_quantiles"].attrs.get("units") != observed.attrs.get("units"):
-        raise ValueError("it was published in other units")
-    file = file.sel(time=observed["time"].values)
-    actual = observed.reindex(station=file["station_id"].values).to_numpy()
-    quantiles = file[f"{name}_quantiles"].transpose("time", "station", "quantile").to_numpy()
-    actual = actual.astype(quantiles.dtype)  # rounded alike, so that a band's own edge is inside it
-    models = file[f"{name}_models"].transpose("model", "time", "station").to_numpy()
-    persistence = models[file["model_name"].values == "persistence"]
-
-    error = np.abs(quantiles[..., MEDIAN] - actual)
-    baseline = np.abs((persistence[0] if len(persistence) else np.nan) - actual)
-    scored, paired = np.isfinite(error), np.isfinite(error + baseline)
-    low, high = quantiles[..., 0], quantiles[..., -1]
-    banded = scored & (high > low)  # the sun's night would flatter the coverage
-    cells = [
-        *(scored, error, crps(quantiles, actual)),
-        *(banded, banded & (low <= actual) & (actual <= high)),
-        *(paired, error * paired, baseline * paired),
+    """``(term, lead)``, of one published file."""
+    names = [
+        f"{target.variable}_{part}" for part in ("quantiles", "models", f"{REFERENCE}_quantiles")
     ]
-    sums = np.nansum(np.array(cells, dtype=float), axis=-1)
+    with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as file:
+        file = file[[name for name in names if name in file]].load()
+    file = file.sel(time=observed["time"].values)
+    quantiles, medians = file[names[0]], file[names[1]]
+    if quantiles.attrs.get("units") != observed.attrs.get("units"):
+        raise ValueError("it was published in other units")
+    actual = observed.reindex(station=file["station_id"].values)
+    actual = xr.DataArray(actual.to_numpy(), dims=("time", "station"))
+
+    terms = score_terms(quantiles, actual)
+    loss = terms["loss"].where(terms["count"])
+    reference = score_terms(file.get(names[2], quantiles * np.nan), actual)
+    median = medians.isel(model=file["model_name"].values == REFERENCE).sum("model", min_count=1)
+    error = abs(median - actual).where(terms["count"])
+    terms = terms.assign(skill_terms(loss, reference["loss"].where(reference["count"])))
+    terms = terms.assign(reference_count=error.notnull(), reference_absolute=error)
+    sums = np.array([terms[name].sum("station") for name in _TERMS], dtype=float)
     return np.pad(sums, [(0, 0), (0, target.horizon - sums.shape[1])])

@@ -113,7 +113,7 @@ def run_refit(
         warnings = runner("pull", partial(pull, network, workdir, workspace.unattended))["warnings"]
         store = _model_store(workspace, scheduled, True, warnings)
         fitted: dict[str, StoredFit] = runner("fit", partial(_fit, store, refit=True))
-    warnings += [_about(note, name) for name in fitted for note in fitted[name].forecaster.notes]
+    warnings += [note.about(name) for name in fitted for note in fitted[name].forecaster.notes]
     warn(_with_reminders(warnings, workdir))
     return {name: fit.forecaster for name, fit in fitted.items()}
 
@@ -154,7 +154,7 @@ def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
     warnings += recent.attrs["warnings"]
     forecasts = _per_variable(
         list(forecasters),
-        lambda name: forecasters[name].issue(recent, [issued]).isel(origin=0),
+        lambda name: forecasters[name].issue(recent, [issued], each_model=True).isel(origin=0),
         warnings,
     )
     training = {
@@ -170,7 +170,7 @@ def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
     past = recent.sel(time=slice(None, issued))
     past = past.assign_coords(lat=("station", lat), lon=("station", lon))
     run = Run(network, issued, past, {}, forecasters, forecasts, {}, warnings, fits=training)
-    warnings += [_about(note, name) for name in forecasts for note in run.notes(name)]
+    warnings += [note.about(name) for name in forecasts for note in run.notes(name)]
     return run
 
 
@@ -185,10 +185,6 @@ def _per_variable(
         with expendable(Note("not_forecast", variable=name), warnings):
             results[name] = work(name)
     return results
-
-
-def _about(note: str, name: str) -> Note:
-    return (note if isinstance(note, Note) else Note("text", text=note)).about(name)
 
 
 def _fill(run: Run) -> dict[str, xr.Dataset]:

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.channels import Audience
-from fdcore.blend.error_model import missed_in_a_row
 from fdcore.errors import InputError
 from fdcore.outlook.result import is_silent, silence_of
 from fdcore.readings.dataset import load
+from fdcore.series.rolling import outage_steps
 from fdcore.series.transform import Transform
 from fdcore.settings import Network
 from fdcore.settings.service import cron_times
@@ -91,13 +91,13 @@ def _freshness(
     steps = (LOOKBACK + silence_of(network)) // step + 1
     recent = pd.date_range(end=present, periods=steps, freq=step)
     dark = Transform.fit(readings, target).dark(recent.to_numpy())
-    outage_steps = missed_in_a_row(values.reindex(time=recent).to_numpy(), dark)[-1]
+    outages = outage_steps(values.reindex(time=recent).to_numpy(), dark)[-1]
     stations = {}
     for number, station in enumerate(values["station"].values):
         reported = times[np.isfinite(values.values[:, number])]
         stations[str(station)] = {
             "newest_reading": reported[-1] if len(reported) else None,
             "age_seconds": round((now - reported[-1]).total_seconds()) if len(reported) else None,
-            "silent": not len(reported) or bool(is_silent(outage_steps[number], network)),
+            "silent": not len(reported) or bool(is_silent(outages[number], network)),
         }
     return stations

@@ -124,9 +124,11 @@ def test_a_note_reaches_the_log_and_the_artifact_on_the_networks_clock(client, t
     from fdflows.deployed.forecast import forecast
 
     config = write_town(tmp_path, more='[report]\nlanguage = "es"')
-    record = read_record(forecast(config, at=datetime(2024, 1, 15, 6, 20)))
+    folder = forecast(config, at=datetime(2024, 1, 15, 6, 20))
+    record = read_record(folder)
     flush_prefect_queues()
     shown = [a.data for a in client.read_artifacts() if str(a.flow_run_id) == record["flow_run"]]
     for texts in (shown, [log.message for log in client.read_logs()]):
         assert any("so the issue time is Mon 15 Jan 2024 06:00" in str(text) for text in texts)
-    assert "la hora de emisión es el lun 15 ene 2024 06:00" in record["warnings"][0]
+    page = (folder / "report.html").read_text("utf-8")
+    assert "la hora de emisión es el lun 15 ene 2024 06:00" in page
