@@ -13,8 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.analyses.days.outliers import outlier_table, unusual_days
-from fdcore.curves.detectors import DETECTORS, VOTE, outlier_scores, vote
-from fdcore.curves.kinds import KINDS, outlier_kinds
+from fdcore.curves.detectors import DETECTORS, KINDS, VOTE, outlier_kinds, outlier_scores, vote
 from fdcore.settings import Network
 from tests.curves.odd_curves import with_outliers
 

@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from fdcore.notes import Note
-
 from .blend import Blend
 from .blend.copula import sample_paths
 from .errors import InputError, TooLittleData
+from .notes import Note
 from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
 from .series.arrays import places_of, values_of
 from .settings.grid import Grid

@@ -148,6 +148,8 @@ class _Template(string.Formatter):
                 return fmt.number(float(value))
             case str() if format_spec == "variable":
                 return fmt.label(value)
+            case str() if format_spec == "name":
+                return re.sub(r"[^\W\d]+(?: days| off)?", lambda word: fmt.name(word[0]), value)
             case str() if format_spec == "paths":
                 return self._without_folders(value)
         return format(value, format_spec)

@@ -75,7 +75,7 @@ def _gram(curves: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The curves, and their inner products once centred and scaled, which is all that matters."""
     if count < 1:
         raise InputError(f"the number of archetypes must be 1 or more, not {count}")
-    curves = completed(curves, fewest=count)
+    curves = completed(curves, min_curves=count)
     centred = curves - curves.mean(axis=0)
     gram = centred @ centred.T
     return curves, gram / (gram.diagonal().mean() or 1.0)

@@ -4,14 +4,19 @@ Curves may have gaps. The two depths that are means over the points leave them o
 look at a curve as a whole take it ``completed``.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from fdcore.compiled import compiled
+from fdcore.stored import Stored
 
 from .sample import as_curves, completed
 
 BANDWIDTH_QUANTILE = 0.15
+FACTOR = 1.5
 
 
 def fraiman_muniz(curves: np.ndarray, sample: np.ndarray | None = None) -> np.ndarray:
@@ -35,7 +40,7 @@ def modified_band(curves: np.ndarray, sample: np.ndarray | None = None) -> np.nd
     >>> modified_band([[0, 0], [1, 1], [2, 2], [3, 3]]) * 6
     array([3., 5., 5., 3.])
     """
-    below, above, count, observed = _ranks(curves, sample, fewest=2)
+    below, above, count, observed = _ranks(curves, sample, min_curves=2)
     missing = below * (below - 1) + above * (above - 1)
     return _mean(1 - missing / np.maximum(count * (count - 1), 1), observed & (count > 1))
 
@@ -106,20 +111,20 @@ def random_projection(
 
 def _completed_pair(curves: np.ndarray, sample: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     if sample is None:
-        curves = completed(curves, fewest=2)
+        curves = completed(curves, min_curves=2)
         return curves, curves
-    sample = completed(sample, fewest=2)
-    return completed(curves, usual=np.median(sample, axis=0)), sample
+    sample = completed(sample, min_curves=2)
+    return completed(curves, template=np.median(sample, axis=0)), sample
 
 
 def _ranks(
-    curves: np.ndarray, sample: np.ndarray | None, fewest: int = 1
+    curves: np.ndarray, sample: np.ndarray | None, min_curves: int = 1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """As ``(point, curve)``: how many of the sample are below, above, and there at all; and
     whether the curve itself is."""
-    curves = as_curves(curves, fewest if sample is None else 1, gaps=True)
+    curves = as_curves(curves, min_curves if sample is None else 1, gaps=True)
     values = np.ascontiguousarray(curves.T)
-    others = values if sample is None else as_curves(sample, fewest, len(values), gaps=True).T
+    others = values if sample is None else as_curves(sample, min_curves, len(values), gaps=True).T
     count = np.isfinite(others).sum(axis=1, keepdims=True)
     below, above = _merge(values, np.argsort(values), np.sort(others, axis=1).copy("C"), count)
     return below, above, count, np.isfinite(values)
@@ -159,3 +164,55 @@ def _pairs_on_no_common_side(sides: np.ndarray) -> int:
             else:
                 pairs += 1
     return pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Boxplot(Stored, key="boxplot"):
+    """The functional boxplot (Sun & Genton 2011).
+
+    The deepest curve, the envelope of the deepest half, and fences beyond that envelope.
+
+    >>> box = Boxplot.fit([[0, 0], [1, 1], [2, 2], [3, 3], [4, 4]])
+    >>> box.lower, box.upper, box.upper_fence
+    (array([1., 1.]), array([3., 3.]), array([6., 6.]))
+    >>> box.outside([[7, np.nan], [5, 5]])
+    array([ True, False])
+    """
+
+    median: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    whisker: np.ndarray  # from the envelope to a fence
+
+    @classmethod
+    def fit(
+        cls, curves: np.ndarray, factor: float = FACTOR, min_relative_width: float = 0.0
+    ) -> Self:
+        """The fences stand ``factor`` times the envelope's width from it. Curves may have gaps.
+
+        Where the deepest half all agree, as sunshine does at night, any difference at all would be
+        outside. So the width counts as at least the share ``min_relative_width`` of its mean.
+        """
+        filled = completed(curves, min_curves=3)
+        central = filled[
+            np.argsort(-modified_band(curves), kind="stable")[: (len(filled) + 1) // 2]
+        ]
+        lower, upper = central.min(axis=0), central.max(axis=0)
+        min_width = min_relative_width * ((upper - lower).mean() or filled.std(axis=0).mean())
+        return cls(central[0], lower, upper, factor * np.maximum(upper - lower, min_width))
+
+    @property
+    def upper_fence(self) -> np.ndarray:
+        return self.upper + self.whisker
+
+    def excess(self, curves: np.ndarray) -> np.ndarray:
+        """At each point: 0 inside the envelope, 1 on the upper fence, −1 on the lower, NaN in a
+        gap. An unfinished curve is one that ends in a gap."""
+        curves = as_curves(curves, points=len(self.median), gaps=True)
+        beyond = curves - np.clip(curves, self.lower, self.upper)
+        with np.errstate(divide="ignore"):
+            return np.divide(beyond, self.whisker, out=np.zeros_like(beyond), where=beyond != 0)
+
+    def outside(self, curves: np.ndarray) -> np.ndarray:
+        """Whether each curve crosses a fence anywhere."""
+        return (np.abs(self.excess(curves)) > 1).any(axis=1)

@@ -7,14 +7,14 @@ gives each curve its statistic as a multiple of the cut-off, so that a score abo
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fdcore.errors import InputError, unknown
 
 from .archetypes import archetypes
-from .boxplot import Boxplot
-from .depth import fraiman_muniz, modal
-from .robust_fpca import robust_fpca
-from .sample import NARROWEST, completed, floored, smoothed_bootstrap
+from .depth import Boxplot, fraiman_muniz, modal
+from .fpca import robust_fpca
+from .sample import MIN_RELATIVE_SPREAD, completed, floored, smoothed_bootstrap
 
 VOTE = "vote"
 VOTES_NEEDED = 3
@@ -28,11 +28,15 @@ _DEPTH_DRAWS, _DEPTH_REPLICATES = 4000, (15, 100)
 _MAX_DEPTH_CUTOFF = 0.7  # met only when nearly all curves are the same, and must all stay
 _ARCHETYPE_COUNTS = (3, 5)  # the ends of the paper's range
 _ARCHETYPE_TOP = 0.03  # of the curves
+KINDS = ("isolated", "shift", "amplitude", "shape")
+ISOLATED_SHARE = 1 / 6  # of the curve: four hours of a day
 
 
 def boxplot_scores(curves: np.ndarray, seed: int) -> np.ndarray:
     """Functional boxplot (Sun & Genton 2011): the largest excess over the envelope, in whiskers."""
-    return np.abs(Boxplot.fit(curves, narrowest=NARROWEST).excess(curves)).max(axis=1)
+    return np.abs(Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD).excess(curves)).max(
+        axis=1
+    )
 
 
 def lrt_scores(curves: np.ndarray, seed: int) -> np.ndarray:
@@ -138,7 +142,7 @@ def outlier_scores(curves: np.ndarray, method: str = VOTE, seed: int = 0) -> np.
     seed : of the bootstraps
     """
     check_detector(method)
-    curves = completed(curves, fewest=MIN_CURVES)
+    curves = completed(curves, min_curves=MIN_CURVES)
     if not (size := np.ptp(curves, axis=0).max()):
         return np.zeros(len(curves))
     curves = (curves - np.median(curves, axis=0)) / size
@@ -150,3 +154,51 @@ def outlier_scores(curves: np.ndarray, method: str = VOTE, seed: int = 0) -> np.
 def vote(scores: np.ndarray) -> np.ndarray:
     """Of ``(detector, curve)``, the score that is above 1 just when enough detectors' are."""
     return np.sort(scores, axis=0)[-VOTES_NEEDED]
+
+
+def outlier_kinds(curves: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
+    """Isolated, shift, amplitude or shape outliers (Hubert, Rousseeuw & Segaert 2015).
+
+    The kind of each of the ``curves``, beside the ``ordinary`` ones and their median ``m``.
+
+    It is *isolated* if one brief stretch holds most of its departure, and the rest is ordinary.
+    Otherwise the departure is split as ``a + b (m − mean m) + remainder``, and what each part has
+    beyond the ordinary curves' decides: ``a`` is a *shift*, ``b`` *amplitude*, the rest *shape*.
+
+    >>> day = np.sin(np.arange(24) / 4)
+    >>> ordinary = day + np.random.default_rng(0).normal(0, 0.1, (50, 24))
+    >>> outlier_kinds([day + 3 * (day == day.max()), day + 1, 2 * day, -day], ordinary).tolist()
+    ['isolated', 'shift', 'amplitude', 'shape']
+    """
+    ordinary = completed(ordinary, min_curves=3)
+    median = np.median(ordinary, axis=0)
+    outliers, inliers = completed(curves, template=median) - median, ordinary - median
+    spread = floored(inliers.std(axis=0), np.vstack([inliers, outliers]))
+
+    within, beyond = _split_squares(outliers / spread)
+    ordinary_rest = np.quantile(_split_squares(inliers / spread)[1], 0.95)
+    isolated = (within > 4 * beyond) | ((within > beyond) & (beyond <= 1.5 * ordinary_rest))
+
+    slope, parts = _parts(outliers, median)
+    common = np.quantile(_parts(inliers, median)[1], 0.9, axis=1)[:, None]
+    level, swing, remainder = np.maximum(parts - common, 0)
+    # Scaling a positive curve moves its level more than its swing, so the swing need not lead.
+    scaled = (parts[1] > 2.5 * common[1]) & (swing > level / 100) | (swing > level)
+    reshaped = remainder + swing * (slope < -1.25)  # upside down is another shape
+    shape = reshaped >= np.maximum(swing / 2, level / 3)
+    return np.select([isolated, shape, scaled], ["isolated", "shape", "amplitude"], "shift")
+
+
+def _split_squares(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of squares in each curve's worst stretch, and outside it."""
+    squares, length = deviations**2, max(1, round(ISOLATED_SHARE * deviations.shape[1]))
+    worst = sliding_window_view(squares, length, axis=1).sum(axis=2).max(axis=1)
+    return worst, squares.sum(axis=1) - worst
+
+
+def _parts(departures: np.ndarray, median: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``b``, and the mean squares of the three parts, ``(part, curve)``."""
+    swing, level = median - median.mean(), departures.mean(axis=1)
+    slope = departures @ swing / ((swing @ swing) or 1.0)
+    remainder = departures - level[:, None] - np.outer(slope, swing)
+    return slope, np.array([level**2, slope**2 * swing.var(), remainder.var(axis=1)])

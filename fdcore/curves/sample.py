@@ -7,19 +7,19 @@ import numpy as np
 
 from fdcore.errors import InputError, TooLittleData
 
-NARROWEST = 0.5  # the least spread at a point, as a share of the mean spread
+MIN_RELATIVE_SPREAD = 0.5  # the least spread at a point, as a share of the mean spread
 SMOOTHING = 0.05  # γ of the smoothed bootstrap
 
 
 def as_curves(
-    values: np.ndarray, fewest: int = 1, points: int | None = None, gaps: bool = False
+    values: np.ndarray, min_curves: int = 1, points: int | None = None, gaps: bool = False
 ) -> np.ndarray:
     """``(curve, point)`` doubles, with NaN only if ``gaps``. One curve may lack the first axis."""
     curves = np.atleast_2d(np.asarray(values, dtype=float))
     if curves.ndim != 2 or curves.shape[1] != (points or max(curves.shape[1], 1)):
         raise InputError(f"expected curves as (curve, {points or 'point'}), not {curves.shape}")
-    if len(curves) < fewest:
-        raise TooLittleData(f"this needs {fewest} curves or more, and has {len(curves)}")
+    if len(curves) < min_curves:
+        raise TooLittleData(f"this needs {min_curves} curves or more, and has {len(curves)}")
     if (observed := np.isfinite(curves)).all():
         return curves
     if not gaps:
@@ -32,37 +32,39 @@ def as_curves(
     return np.where(observed, curves, np.nan)
 
 
-def completed(values: np.ndarray, fewest: int = 1, usual: np.ndarray | None = None) -> np.ndarray:
-    """The curves without gaps. A gap follows the ``usual`` curve, by default the pointwise median,
+def completed(
+    values: np.ndarray, min_curves: int = 1, template: np.ndarray | None = None
+) -> np.ndarray:
+    """The curves without gaps. A gap follows the ``template`` curve, by default the pointwise median,
     at an offset that runs straight from one edge of the gap to the other.
 
     >>> completed([[0, 5, 0], [0, 5, 0], [1, np.nan, 3]])[2]
     array([1., 7., 3.])
     """
-    curves = as_curves(values, fewest, None if usual is None else len(usual), gaps=True)
+    curves = as_curves(values, min_curves, None if template is None else len(template), gaps=True)
     observed, grid = np.isfinite(curves), np.arange(curves.shape[1])
     if observed.all():
         return curves
-    if usual is None:
+    if template is None:
         ever = observed.any(axis=0)
-        usual = np.interp(grid, grid[ever], np.nanmedian(curves[:, ever], axis=0))
+        template = np.interp(grid, grid[ever], np.nanmedian(curves[:, ever], axis=0))
     for row in np.flatnonzero(~observed.all(axis=1)):
         known, gap = observed[row], ~observed[row]
-        offset = np.interp(grid[gap], grid[known], (curves[row] - usual)[known])
-        curves[row, gap] = usual[gap] + offset
+        offset = np.interp(grid[gap], grid[known], (curves[row] - template)[known])
+        curves[row, gap] = template[gap] + offset
     return curves
 
 
 def as_pairs(curves: np.ndarray, successors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Curves and the one that followed each; the two kinds may differ in length."""
-    curves, successors = as_curves(curves, fewest=3), as_curves(successors)
+    curves, successors = as_curves(curves, min_curves=3), as_curves(successors)
     if len(curves) != len(successors):
         raise InputError(f"{len(curves)} curves need as many successors, not {len(successors)}")
     return curves, successors
 
 
 def floored(spread: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    """A spread per point that can be divided by: at least ``NARROWEST`` of its mean.
+    """A spread per point that can be divided by: at least ``MIN_RELATIVE_SPREAD`` of its mean.
 
     Where most curves agree, as sunshine does at night, any difference would count as huge. If they
     agree everywhere, the deviation of all the ``curves`` stands in.
@@ -70,7 +72,7 @@ def floored(spread: np.ndarray, curves: np.ndarray) -> np.ndarray:
     typical = spread.mean()
     if typical <= 1e-9 * (overall := curves.std(axis=0).mean()):
         typical = overall
-    return np.maximum(spread, NARROWEST * typical or 1.0)
+    return np.maximum(spread, MIN_RELATIVE_SPREAD * typical or 1.0)
 
 
 class DesignGroup(NamedTuple):

@@ -120,9 +120,10 @@ def _decode(node: Any, arrays: Any, version: int) -> Any:
     match node:
         case {"kind": key, "fields": fields}:
             cls = _class_of(format_1.KEYS.get(key, key) if version == 1 else key)
+            held = {name: _decode(item, arrays, version) for name, item in fields.items()}
             if version == 1:
-                fields = format_1.upgraded([_KEYS.get(base, "") for base in cls.__mro__], fields)
-            return cls(**{name: _decode(item, arrays, version) for name, item in fields.items()})
+                held = format_1.upgraded([_KEYS.get(c, "") for c in cls.__mro__], held, _CLASSES)
+            return cls(**held)
         case {"array": name}:
             return arrays[name]
         case {"duration": text}:

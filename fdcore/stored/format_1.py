@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from . import format_1_d, format_1_f
+from numpy.lib.recfunctions import rename_fields
 
 KEYS = {
     "fdcore.blend.calibration.Calibration": "calibration",
@@ -95,15 +95,81 @@ FIELDS: dict[str, dict[str, str | None]] = {
     "model:sarh": {"scale": "transform", "profile": "climatology"},
     "model:sarima": {"scale": "transform"},
     "neighbours": {"likeness": "weights"},
-    **format_1_d.FIELDS,
-    **format_1_f.FIELDS,
+    "readings": "n_readings",
+    "days": "n_days",
+    "newest": "last_row",
+    "level_readings": "level_count",
+    "spreads": "scales",
+    "spread_readings": "scale_counts",
+    "last": "last_value",
+    "weights": "ar_weights",
+    "unrest": "volatility",
+    "evidence": "llr",
+    "case": "normalised_llr",
+    "end_evidence": "cusum",
+    "doubted": "pending",
+    "scorecard": {"marks": "checksums"},
+    "stored_fit": {"marks": "fingerprints"},
+    "watch_state": {"basis": "fingerprint", "settled": "checkpoint", "told": "notified"},
+}
+
+# Inside the GLR detector: the keys of its two dicts, and the fields of its record arrays.
+_GLR_KEYS = {
+    "relief": "false_alarm_decay",
+    "together": "common_mode",
+    "spread_gain": "scale_gain",
+    "habit": "recurrence",
+    "least_spread": "min_scale",
+    "holiday_spread": "holiday_inflation",
+    "gap_spread": "gap_inflation",
+    "shared_limit": "common_mode_limit",
+    "tails": "t_dof",
+    "smallest": "min_size",
+    "likeliest": "modal_size",
+    "small_cost": "small_penalty",
+    "small_cost_later": "small_penalty_later",
+    "large_cost": "large_penalty",
+    "fall_cost": "fall_factor",
+    "most_per_reading": "max_increment",
+    "least_excess": "min_excess",
+    "end_evidence": "cusum_threshold",
+    "false_alarm_cost": "false_alarm_penalty",
+    "shape_gain": "seasonal_gain",
+    "tables": "seasonal",
+    "ties": "neighbour_weights",
+    "suspects": "hypotheses",
+    "entries": "events",
+    "shared": "common_mode",
+}
+_GLR_RECORDS = {
+    "readings": "n_readings",
+    "days": "n_days",
+    "newest": "last_row",
+    "level_readings": "level_count",
+    "spreads": "scales",
+    "spread_readings": "scale_counts",
+    "last": "last_value",
+    "weights": "ar_weights",
+    "unrest": "volatility",
+    "evidence": "llr",
+    "case": "normalised_llr",
+    "end_evidence": "cusum",
+    "doubted": "pending",
 }
 
 
-def upgraded(keys: list[str], fields: dict[str, Any]) -> dict[str, Any]:
-    """The stored ``fields``, as they are today, of a class with these keys in its ancestry."""
-    if {"forecaster", "model:blend"} & set(keys):  # whose notes were English text
-        texts = ({"code": "text", "text": text} for text in fields["notes"])
-        fields = fields | {"notes": [{"kind": "note", "fields": text} for text in texts]}
+def upgraded(keys: list[str], fields: dict[str, Any], classes: dict[str, Any]) -> dict[str, Any]:
+    """The decoded ``fields``, as they are today, of a class with these keys in its ancestry."""
     renamed = {old: new for key in keys for old, new in FIELDS.get(key, {}).items()}
-    return {new: item for name, item in fields.items() if (new := renamed.get(name, name))}
+    fields = {new: item for name, item in fields.items() if (new := renamed.get(name, name))}
+    if {"forecaster", "model:blend"} & set(keys):  # whose notes were English text
+        fields["notes"] = [classes["note"]("text", text=text) for text in fields["notes"]]
+    if "glr_detector" in keys:
+        for name in ("params", "state"):
+            fields[name] = {_GLR_KEYS.get(k, k): _glr_records(v) for k, v in fields[name].items()}
+    return fields
+
+
+def _glr_records(item: Any) -> Any:
+    is_records = getattr(item, "dtype", None) is not None and item.dtype.names
+    return rename_fields(item, _GLR_RECORDS) if is_records else item

@@ -4,8 +4,15 @@ from scipy.integrate import quad
 from skfda.misc.operators import LinearDifferentialOperator, gram_matrix
 from skfda.representation import basis as theirs
 
-from fdcore.curves.bases import BSpline, Exponential, Fourier, Polynomial, Power
-from fdcore.curves.wavelets import Wavelet, daubechies_filter
+from fdcore.curves.bases import (
+    BSpline,
+    Exponential,
+    Fourier,
+    Polynomial,
+    Power,
+    Wavelet,
+    daubechies_filter,
+)
 from fdcore.errors import InputError
 
 DOMAIN = (1.0, 7.0)

@@ -5,7 +5,7 @@ from skfda.exploratory.depth import BandDepth, ModifiedBandDepth
 from skfda.exploratory.visualization import Boxplot as TheirBoxplot
 
 from fdcore.curves import depth
-from fdcore.curves.boxplot import Boxplot
+from fdcore.curves.depth import Boxplot
 from fdcore.errors import InputError
 from tests.curves.odd_curves import ordinary_curves, with_outliers
 
@@ -88,4 +88,4 @@ def test_a_trace_of_light_at_night_is_not_outside_a_boxplot_with_a_least_width()
     curves = np.pad(CURVES, ((0, 0), (3, 0)))
     glimmer = Boxplot.fit(curves).median + 0.01
     assert Boxplot.fit(curves).outside(glimmer)
-    assert not Boxplot.fit(curves, narrowest=0.5).outside(glimmer)
+    assert not Boxplot.fit(curves, min_relative_width=0.5).outside(glimmer)

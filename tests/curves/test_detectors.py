@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from fdcore.curves.detectors import DETECTORS, outlier_scores, vote
-from fdcore.curves.kinds import KINDS
+from fdcore.curves.detectors import DETECTORS, KINDS, outlier_kinds, outlier_scores, vote
 from fdcore.errors import InputError, TooLittleData
 from tests.curves.odd_curves import departure, ordinary_curves, with_outliers
 
@@ -47,3 +46,15 @@ def test_too_few_curves_and_an_unknown_detector_are_refused():
         outlier_scores(curves)
     with pytest.raises(InputError, match="did you mean 'boxplot'"):
         outlier_scores(curves, "boxplots")
+
+
+@pytest.mark.parametrize("points", [24, 96])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_named(kind, points):
+    curves = with_outliers(kind, 120, 50, np.random.default_rng(2), points)
+    assert (outlier_kinds(curves[:50], curves[50:]) == kind).mean() >= 0.85
+
+
+def test_a_day_scaled_from_zero_is_amplitude_though_its_level_moves_too():
+    curves = ordinary_curves(80, np.random.default_rng(3))
+    assert set(outlier_kinds(2 * curves[:10], curves[10:])) == {"amplitude"}

@@ -10,11 +10,10 @@ from skfda.misc.regularization import L2Regularization
 from skfda.preprocessing.smoothing import BasisSmoother, KernelSmoother
 from skfda.representation.basis import BSplineBasis
 
-from fdcore.curves.bases import BSpline, Fourier, Polynomial
+from fdcore.curves.bases import BSpline, Fourier, Polynomial, Wavelet
 from fdcore.curves.constrained import smooth_monotone, smooth_positive
 from fdcore.curves.local_smoothing import gasser_muller, kernel_smooth, local_basis, nadaraya_watson
 from fdcore.curves.smoothing import choose_basis, smooth
-from fdcore.curves.wavelets import Wavelet
 from fdcore.errors import InputError, TooLittleData
 
 RNG = np.random.default_rng(0)

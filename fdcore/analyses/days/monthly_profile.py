@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.curves.refitted import refitted_replicas
+from fdcore.curves.next_period import kernel_bootstrap, predict_curves
 from fdcore.curves.sample import completed
-from fdcore.curves.seasonal import outlooks
 from fdcore.errors import InputError, TooLittleData, unknown
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of
@@ -22,7 +21,6 @@ from fdcore.series.transform import TWILIGHT, Transform
 from fdcore.target import Target
 
 from .day_curves import skipping_notes
-from .night import with_dark_as_zero
 
 METHODS = ("seasonal", "paper")
 LEVELS = np.array([0.95, 0.99])
@@ -57,7 +55,7 @@ def next_profile(
     if not readings.sizes["time"]:
         raise TooLittleData(f"there are no readings up to then; {FEWEST_MONTHS} months are needed")
     month = local_times(np.array([at], "M8[ns]"), target.timezone).to_numpy("M8[M]")[0] + 1
-    readings = with_dark_as_zero(readings, target)
+    readings = Transform.fit(readings, target).night_as_zero(readings, near_readings=True)
     past = monthly_curves(readings, target).isel(month=slice(-MAX_MONTHS, None))
     coming = int((month - past["month"].values[0].astype("M8[M]")).astype(int))
 
@@ -125,7 +123,7 @@ def _seasonal(curves: np.ndarray, coverage: np.ndarray, coming: int, target: Tar
     return np.array(
         [
             _with_bounds(prediction.curve, prediction.replicas(REPLICATES, target.seed))
-            for prediction in outlooks(filled, coverage, coming, period)
+            for prediction in predict_curves(filled, coverage, coming, period)
         ]
     )
 
@@ -134,7 +132,7 @@ def _as_published(curves: np.ndarray, complete: np.ndarray, coming: int, seed: i
     results = []
     for months, present in zip(curves, complete, strict=True):
         pairs = _pairs(np.flatnonzero(present), coming)
-        replicated = refitted_replicas(completed(months[present]), pairs, REPLICATES, seed)
+        replicated = kernel_bootstrap(completed(months[present]), pairs, REPLICATES, seed)
         results.append(_with_bounds(*replicated))
     return np.array(results)
 

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.curves.detectors import MIN_CURVES, VOTE, check_detector, outlier_scores
-from fdcore.curves.kinds import outlier_kinds
+from fdcore.curves.detectors import MIN_CURVES, VOTE, check_detector, outlier_kinds, outlier_scores
 from fdcore.errors import InputError, TooLittleData
 from fdcore.notes import Note
 from fdcore.parallel import fan_out
 from fdcore.series.calendar import is_working_day
 from fdcore.series.rolling import mean_of_observed
+from fdcore.series.transform import Transform
 from fdcore.target import Target
 
 from .day_curves import WHOLE_DAY, Window, day_curves, skipping_notes
-from .night import with_dark_as_zero
 
 MIN_POINTS = 3
 MAX_POINTS = 288  # a day of five-minute steps; finer ones are averaged
@@ -35,7 +34,8 @@ def unusual_days(
     ``attrs["notes"]`` says what was left out.
     """
     check_detector(method)
-    curves = day_curves(with_dark_as_zero(readings, target), target, window)
+    readings = Transform.fit(readings, target).night_as_zero(readings, near_readings=True)
+    curves = day_curves(readings, target, window)
     points = curves.sizes["clock"]
     if points < MIN_POINTS:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.curves.boxplot import Boxplot
+from fdcore.curves.depth import Boxplot
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of

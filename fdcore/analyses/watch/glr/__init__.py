@@ -18,7 +18,6 @@ from fdcore.series.arrays import values_of
 from fdcore.series.calendar import Calendar
 from fdcore.settings.watch import Watch
 from fdcore.stored import Stored
-from fdcore.stored.format_1_d import glr_renamed
 from fdcore.target import Target
 
 from .baseline import ROWS, STATION
@@ -43,9 +42,6 @@ class Steps(Stored, key="glr_detector"):
     state: dict[str, np.ndarray]  # and of State
     closed: list[Event]
     pressure: "Steps | None" = None
-
-    def __post_init__(self) -> None:
-        self.params, self.state = glr_renamed(self.params), glr_renamed(self.state)
 
     @classmethod
     def start(cls, readings: xr.Dataset, target: Target, settings: Watch) -> Self:

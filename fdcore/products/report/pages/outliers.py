@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 
 from fdcore.analyses.days.outliers import outlier_table
-from fdcore.curves.boxplot import Boxplot
+from fdcore.curves.depth import Boxplot
 from fdcore.curves.detectors import DETECTORS, VOTES_NEEDED
 from fdcore.curves.sample import NARROWEST
 from fdcore.products.report.charts.axes import clock_chart

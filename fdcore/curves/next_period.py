@@ -1,4 +1,4 @@
-"""Gaussian process prediction of a later curve of related series, such as monthly mean days.
+"""Next month's mean day, or any later curve: by Gaussian processes or a kernel bootstrap.
 
 Each series is what all share plus what is its own, and each of those a level plus a shape. Over
 time, each of the four parts is a Gaussian process: a constant, a cycle, a slow drift and noise.
@@ -10,7 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import softmax
 
-from .sample import smoothed_bootstrap
+from .bases import BSpline, Fourier
+from .kernel import KernelRegression
+from .sample import as_curves, smoothed_bootstrap
+from .smoothing import choose_basis, smooth
 
 # The grid. Variances are multiples of the noise's.
 _CYCLE_VARIANCES = (0.3, 1.5, 8.0, 40.0)
@@ -23,6 +26,7 @@ _CONSTANT_VARIANCE = 1e4
 _OWN_TEMPERING, _POOLED_TEMPERING = 0.5, 2.0
 # Errors differ in size between seasons and years, so a long record does not fix that size either.
 _MAX_DOF = 8
+_BATCH = 250
 
 
 class Prediction(NamedTuple):
@@ -40,7 +44,7 @@ class Prediction(NamedTuple):
         return self.curve + draw(count) / np.sqrt(2 * spreads)
 
 
-def outlooks(
+def predict_curves(
     curves: np.ndarray, shares: np.ndarray, at: int, period: int | None
 ) -> list[Prediction]:
     """For each series of ``(series, time, point)``, the curve at the time numbered ``at``.
@@ -133,3 +137,43 @@ def _level_and_shape(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     direction = spreads / (np.linalg.norm(spreads) or 1.0)
     level = np.outer(centred @ direction, direction)
     return level, centred - level
+
+
+def kernel_bootstrap(
+    curves: np.ndarray, pairs: np.ndarray, count: int, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The functional kernel bootstrap of Zúñiga-Lema & Meneses-Freire (2024).
+
+    Its replicas differ only by the noise of fitting splines, so their spread says how well the past
+    curves are known, and not how far the coming one may fall from the prediction.
+
+    What follows the last of the ``curves``, and ``count`` replicas of that prediction.
+
+    ``pairs``, ``(pair, 2)``, number each curve with the one that followed it. Curves are fitted
+    with B-splines. A replica adds resampled residuals to each, fits them again, and predicts with
+    the functional kernel, whose FPCA semimetric and leave-one-out bandwidth are those of the first
+    fit. Predictions are smoothed on a Fourier basis. GCV chooses the size of both bases.
+    """
+    curves = as_curves(curves)
+    points = curves.shape[1]
+    grid, identity, largest = np.arange(points), np.eye(points), 2 * points // 3
+    splines = [BSpline((0, points - 1), size) for size in range(4, largest + 1)]
+    fourier = [Fourier((0, points), size) for size in range(3, largest + 1, 2)]
+    to_splines, to_fourier = (
+        smooth(grid, identity, choose_basis(grid, curves, bases))(grid)
+        for bases in (splines, fourier)
+    )
+    fitted, (before, after) = curves @ to_splines, pairs.T
+    kernel = KernelRegression.fit(fitted[before], fitted[after], "fpca", "global")
+    assert kernel.bandwidth is not None
+    sharpness = -0.5 / kernel.bandwidth**2
+
+    rng, residuals, replicates = np.random.default_rng(seed), curves - fitted, []
+    for done in range(0, count, _BATCH):
+        drawn = rng.integers(points, size=(min(_BATCH, count - done), *curves.shape))
+        refitted = fitted + residuals[np.arange(len(curves))[:, None], drawn] @ to_splines
+        coordinates = refitted @ kernel.semimetric
+        squares = ((coordinates[:, before] - coordinates[:, -1:]) ** 2).sum(axis=2)
+        weights = softmax(sharpness * squares, axis=1)
+        replicates.append((weights[:, None] @ refitted[:, after])[:, 0])
+    return kernel.predict(fitted[-1])[0] @ to_fourier, np.vstack(replicates) @ to_fourier

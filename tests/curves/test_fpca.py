@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from skfda.exploratory.stats import geometric_median
 
-from fdcore.curves.fpca import Fpca
-from fdcore.curves.robust_fpca import robust_fpca, spatial_median
+from fdcore.curves.fpca import Fpca, robust_fpca, spatial_median
 
 SHAPES = np.sin(np.outer([1, 2, 5], np.arange(48)) * np.pi / 24) / np.sqrt(24)
 

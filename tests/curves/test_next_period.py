@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import t as student
 
-from fdcore.curves.seasonal import outlooks
+from fdcore.curves.next_period import predict_curves
 
 DAY = np.sin(np.pi * np.arange(24) / 24) ** 2
 
@@ -21,7 +21,7 @@ def test_the_bands_hold_about_their_level(months):
     for _ in range(40):
         start = rng.integers(12)
         curves = network(start + months + 1, rng, stations=2)[1][:, start:]
-        found = outlooks(curves[:, :-1], np.ones((2, months)), months, 12)
+        found = predict_curves(curves[:, :-1], np.ones((2, months)), months, 12)
         for outlook, truth in zip(found, curves[:, -1], strict=True):
             lower, upper = np.quantile(outlook.replicas(1000), [0.1, 0.9], axis=0)
             held.append((lower <= truth) & (truth <= upper))
@@ -34,12 +34,12 @@ def test_the_cycle_is_learned_through_missing_months_and_any_units():
     shares = (rng.random((3, 50)) > 0.2).astype(float)
     curves[:, :50][shares == 0] = np.nan
     units = np.array([1, 1e4, 1e-4])[:, None, None]
-    found = outlooks(units * curves[:, :50], shares, 51, 12)
+    found = predict_curves(units * curves[:, :50], shares, 51, 12)
     np.testing.assert_allclose([o.curve for o in found] / units[:, 0], expected[:, 51], atol=0.4)
 
 
 def test_with_three_curves_the_tails_are_students():
-    outlook = outlooks(network(3, np.random.default_rng(2))[1], np.ones((3, 3)), 3, 12)[0]
+    outlook = predict_curves(network(3, np.random.default_rng(2))[1], np.ones((3, 3)), 3, 12)[0]
     spread = np.sqrt(np.mean(outlook.errors[:, 12] ** 2))
     half_width = np.quantile(np.abs(outlook.replicas(50_000) - outlook.curve)[:, 12], 0.95)
     assert half_width / spread == pytest.approx(student.ppf(0.975, 2), rel=0.08)
