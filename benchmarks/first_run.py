@@ -18,7 +18,7 @@ import psutil
 
 from .networks import DATA
 
-MOST_SECONDS, MOST_BYTES = 120, 2e9
+MAX_SECONDS, MAX_BYTES = 120, 2e9
 ISSUE_TIME = "2017-01-01T06:00"
 
 
@@ -93,9 +93,9 @@ def main() -> int:
     print()
     for stage, taken in timings.items():
         print(f"{stage:<22}{taken:7.1f} s")
-    print(f"{'whole run':<22}{seconds:7.1f} s   (at most {MOST_SECONDS}; {os.cpu_count()} cores)")
-    print(f"{'peak memory':<22}{peak / 1e9:7.2f} GB  (at most {MOST_BYTES / 1e9:g})")
-    return int(seconds >= MOST_SECONDS or peak >= MOST_BYTES)
+    print(f"{'whole run':<22}{seconds:7.1f} s   (at most {MAX_SECONDS}; {os.cpu_count()} cores)")
+    print(f"{'peak memory':<22}{peak / 1e9:7.2f} GB  (at most {MAX_BYTES / 1e9:g})")
+    return int(seconds >= MAX_SECONDS or peak >= MAX_BYTES)
 
 
 if __name__ == "__main__":

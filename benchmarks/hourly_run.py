@@ -11,7 +11,7 @@ from fdflows.jobs.common import Workspace
 from fdflows.jobs.forecast import run_forecast
 from tests.synthetic import city
 
-MOST_RATIO, STATIONS, HOURS = 1.3, 8, 5
+MAX_RATIO, STATIONS, HOURS = 1.3, 8, 5
 CONFIG = """\
 name = "city"
 preset = "air-quality"
@@ -49,8 +49,8 @@ def main() -> int:
         with tempfile.TemporaryDirectory() as scratch:
             first, hourly[years] = seconds_per_run(Path(scratch), years)
         print(f"{years:>2} years: first run {first:.1f} s, hourly run {hourly[years]:.2f} s")
-    print(f"ten years cost {hourly[10] / hourly[1]:.2f} × one (at most {MOST_RATIO})")
-    return int(hourly[10] > MOST_RATIO * hourly[1])
+    print(f"ten years cost {hourly[10] / hourly[1]:.2f} × one (at most {MAX_RATIO})")
+    return int(hourly[10] > MAX_RATIO * hourly[1])
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from fdcore.outlook.indices.grading import grade
 from fdcore.readings.dataset import load
 from fdcore.readings.ingest import pull
 from fdcore.settings import Network
-from fdcore.settings.index import SHIPPED, IndexTable, shipped_index
+from fdcore.settings.index import SHIPPED_INDICES, IndexTable, shipped_index
 
 from .networks import BENCHMARKS, DATA
 from .tables import print_head, print_row
@@ -50,7 +50,7 @@ def main() -> None:
     fitted = {name: Forecaster.fit(past, network.target(name)) for name in POLLUTANTS}
     issued = {name: forecaster.issue(readings, origins) for name, forecaster in fitted.items()}
     print_head("index", "chance given", "came true", "RPS", "if independent", "persistence")
-    for name in SHIPPED:
+    for name in SHIPPED_INDICES:
         table = shipped_index(name)
         terms = terms_of(table, network)[0]
         averages = [(t, _forecast(t, fitted, issued, readings, origins)) for t in terms]

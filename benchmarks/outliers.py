@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.analyses.days.outliers import outlier_table, unusual_days
+from fdcore.analyses.days.outliers import outlier_table, score_days
 from fdcore.curves.detectors import DETECTORS, KINDS, VOTE, outlier_kinds, outlier_scores, vote
 from fdcore.settings import Network
 from tests.curves.odd_curves import with_outliers
@@ -39,7 +39,7 @@ def poblenou() -> pd.DataFrame:
         readings = xr.Dataset(
             {"nox": (("time", "station"), values)}, {"time": times, "station": ["Poblenou"]}
         )
-        found = [set(outlier_table(unusual_days(readings, target, m))["date"]) for m in METHODS]
+        found = [set(outlier_table(score_days(readings, target, m))["date"]) for m in METHODS]
         columns[stamp, "of the 4"] = [len(days & POBLENOU_DAYS) for days in found]
         columns[stamp, "others"] = [len(days - POBLENOU_DAYS) for days in found]
     return pd.DataFrame(columns, METHODS)
@@ -70,7 +70,7 @@ def networks() -> pd.DataFrame:
     rows = {}
     for name, benchmark in BENCHMARKS.items():
         readings = benchmark.readings().isel(station=slice(3))
-        seconds, scored = timed(partial(unusual_days, readings, benchmark.target()))
+        seconds, scored = timed(partial(score_days, readings, benchmark.target()))
         scores = scored["score"]
         days = int(scores.count())
         rows[name] = {

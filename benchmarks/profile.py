@@ -1,6 +1,6 @@
 """Next month's mean day, beside last month's and last year's.
 
-python -m benchmarks.profile                       the target: each month of 2024 on solar
+python -m benchmarks.profile                       each month of 2024 on solar
 python -m benchmarks.profile solar --method paper
 python -m benchmarks.profile beijing waves water --day 15
 """
@@ -24,7 +24,7 @@ PERIODS = {
     "waves": ("2017-01", "2018-12", range(24)),
     "water": ("2022-04", "2023-03", range(24)),
 }
-FEWEST_DAYS = 15  # for a month's mean at an hour to be taken as the truth
+MIN_DAYS = 15  # for a month's mean at an hour to be taken as the truth
 
 
 def score(name: str, method: str, day: int | None = None) -> dict[str, float]:
@@ -34,7 +34,7 @@ def score(name: str, method: str, day: int | None = None) -> dict[str, float]:
     table = readings[target.variable].to_pandas().tz_localize("UTC").tz_convert(target.timezone)
     local = table.index.tz_localize(None)
     cells = table.groupby([local.to_period("M"), local.hour])
-    means = cells.mean().where(cells.count() >= FEWEST_DAYS)
+    means = cells.mean().where(cells.count() >= MIN_DAYS)
     months = []
     for month in pd.period_range(first, last, freq="M"):
         issued = (

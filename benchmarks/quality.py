@@ -15,8 +15,8 @@ from fdcore.readings.archive import archive_folder
 from fdcore.readings.dataset import load
 from fdcore.readings.ingest import pull
 from fdcore.readings.quality.checks import run_qc
-from fdcore.readings.quality.flags import BAD, GOOD, MISSING, SUSPECT
 from fdcore.settings import Network
+from fdcore.sources.batch import BAD, GOOD, MISSING, SUSPECT
 
 from .measuring import peak_megabytes, timed
 from .networks import BENCHMARKS, DATA, Benchmark

@@ -29,7 +29,7 @@ from .service import FINAL, NEVER, Service, eventually
 
 HOUR, HISTORY = pd.Timedelta(hours=1), 150 * 24  # more than a forecast looks back
 STATIONS = ["Kennedy", "Las_Ferias", "Suba", "Tunal", "Usaquen"]
-MOST_GROWTH = 1.2  # of time and memory, from the first third of the runs to the last
+MAX_GROWTH = 1.2  # of time and memory, from the first third of the runs to the last
 CONFIG = f"""\
 name = "bogota"
 preset = "air-quality"
@@ -264,7 +264,7 @@ def main() -> int:
     print("Medians without a fault: a run's CPU seconds and MB, the service's MB, runs on disk")
     print(medians.round(2))
     growth = (medians.iloc[-1] / medians.iloc[0]).drop("kept")
-    problems += [f"{name} grew {x:.2f}-fold" for name, x in growth.items() if x > MOST_GROWTH]
+    problems += [f"{name} grew {x:.2f}-fold" for name, x in growth.items() if x > MAX_GROWTH]
     print(
         "", *problems or ["Every run published or gave its reason; no reading was lost."], sep="\n"
     )

@@ -1,6 +1,6 @@
 """What the report costs to write and to open, on simulated networks.
 
-python -m benchmarks.report                                        # the table in docs/report.md
+python -m benchmarks.report                                        # docs/benchmarks/speed.md
 python -m benchmarks.report fdcast-demo/demo/latest/report.html    # docs/report.png
 """
 

@@ -10,6 +10,9 @@ from pathlib import Path
 # netCDF4 segfaults when two threads use it at once, even on separate files.
 NETCDF_LOCK = threading.RLock()
 
+# Below the workdir, since a source must know one when it meets it among its files.
+ARCHIVE, ARCHIVE_INDEX = "archive", "archive.json"
+
 
 def flush(path: Path) -> None:
     """Have a file's contents, or a folder's names, outlast a power cut."""

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 OWN, NEIGHBOURS, NETWORK = "own readings", "neighbours", "network"
 # With fewer readings than this, a station is better told by the others, if they have more.
-_FEWEST_READINGS = 24
+_MIN_READINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Forecaster(Stored, key="forecaster"):
         """
         stations = readings["station"].values.astype(str)
         counts = np.isfinite(values_of(readings, target.variable)).sum(axis=0)
-        own = counts >= np.clip(counts.max(initial=0) / 2, 1, _FEWEST_READINGS)
+        own = counts >= np.clip(counts.max(initial=0) / 2, 1, _MIN_READINGS)
         blend = Blend.fit(readings.isel(station=own), target)
         notes = list(blend.notes)
         placed = np.isfinite(places_of(readings)).all(axis=0)

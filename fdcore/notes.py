@@ -22,7 +22,7 @@ from .text.i18n import note_templates
 log = logging.getLogger(__name__)
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_MOST_NAMES = 8
+_MAX_NAMES = 8
 _LIBRARY = Formatter("en", "UTC")
 # The folders of an absolute path, but not of an address or of a unit such as m3/s.
 _FOLDERS = re.compile(r"""(?<![^\s'"(=])(?:/|[A-Za-z]:\\)(?:[^\s/\\:'"]+[/\\])+""")
@@ -87,6 +87,11 @@ def cause_of(error: BaseException) -> Note:
     return Note("text", text=text)
 
 
+def notes_of(results: Mapping[str, Any]) -> list[Note]:
+    """The notes in the ``attrs`` of each variable's result, said of that variable."""
+    return [n.about(name) for name, result in results.items() for n in result.attrs["notes"]]
+
+
 @contextmanager
 def expendable(loss: Note, notes: list[Note]) -> Iterator[None]:
     """A part that the work can do without. If it fails, ``loss`` and the cause join ``notes``.
@@ -134,7 +139,7 @@ class _Template(string.Formatter):
             case tuple() | list() if format_spec == "sentences":
                 return "; ".join(self.format_field(item, "") for item in value)
             case tuple() | list():
-                most = int(format_spec) if format_spec.isdigit() else _MOST_NAMES
+                most = int(format_spec) if format_spec.isdigit() else _MAX_NAMES
                 spec = "" if format_spec.isdigit() else format_spec
                 return names_text([self.format_field(v, spec) for v in value], most, fmt.language)
             case Integral() | Real() if "|" in format_spec:
@@ -148,8 +153,8 @@ class _Template(string.Formatter):
                 return fmt.number(float(value))
             case str() if format_spec == "variable":
                 return fmt.label(value)
-            case str() if format_spec == "name":
-                return re.sub(r"[^\W\d]+(?: days| off)?", lambda word: fmt.name(word[0]), value)
+            case str() if format_spec == "phrase":
+                return fmt.phrase(value)
             case str() if format_spec == "paths":
                 return self._without_folders(value)
         return format(value, format_spec)

@@ -57,7 +57,7 @@ class Audience:
     def urls(self) -> list[str]:
         return os.environ.get(self.settings.urls_from, "").split()
 
-    def tell(
+    def send(
         self, topic: str, notices: Sequence[Notice], undecided: Collection[str] = ()
     ) -> list[Note]:
         """Send what has changed, and what could not be sent before. Returns warnings.
@@ -85,7 +85,7 @@ class Audience:
                 lock.release()
         return warnings
 
-    def faulty_addresses(self) -> list[Note]:
+    def invalid_addresses(self) -> list[Note]:
         numbered = enumerate(self.urls, 1)
         return [self._invalid_address(number) for number, url in numbered if _channel(url) is None]
 

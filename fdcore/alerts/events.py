@@ -21,7 +21,7 @@ def rise_is_leak(network: Network, variable: str) -> bool:
     return network.variables[variable].units is None or _cubic_metres(network, variable) is not None
 
 
-def reported(events: list[Event], network: Network) -> list[Event]:
+def alertable(events: list[Event], network: Network) -> list[Event]:
     """Where a rise is a leak, a fall is a repair or a closed valve, and raises no alert."""
     flows = {name for name in network.variables if rise_is_leak(network, name)}
     return [event for event in events if event.size > 0 or event.variable not in flows]

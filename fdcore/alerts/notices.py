@@ -17,7 +17,7 @@ from .channels import Audience, Notice
 CLEARS_BELOW = 0.3
 
 
-def announce(run: Run, workdir: Path) -> list[Note]:
+def send_run_alerts(run: Run, workdir: Path) -> list[Note]:
     """Send what is new since the last run. Returns warnings."""
     audience = Audience.of(run.network, workdir)
     if not audience.urls:
@@ -25,11 +25,11 @@ def announce(run: Run, workdir: Path) -> list[Note]:
     failed = [t.variable for t in run.network.targets if t.variable not in run.forecasts]
     unknown = {f"{name}/{station}" for name in failed for station in run.stations}
     warnings = [
-        *audience.tell("threshold", _threshold_notices(run), _still_possible(run)),
-        *audience.tell("silent", _silence_notices(run), unknown),
-        *audience.tell("source", _source_notices(run)),
-        *audience.tell("archive", _archive_notices(workdir)),
-        *audience.tell("failure:variables", _failure_notices(run, failed)),
+        *audience.send("threshold", _threshold_notices(run), _still_possible(run)),
+        *audience.send("silent", _silence_notices(run), unknown),
+        *audience.send("source", _source_notices(run)),
+        *audience.send("archive", _archive_notices(workdir)),
+        *audience.send("failure:variables", _failure_notices(run, failed)),
     ]
     return list(dict.fromkeys(warnings))
 

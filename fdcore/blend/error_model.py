@@ -27,9 +27,9 @@ from fdcore.series.rolling import (
 from fdcore.series.transform import TWILIGHT
 from fdcore.stored import Stored
 
-FEWEST_ERRORS = 200
-_MOST_CELLS = 60_000
-_MOST_SHAPE_CELLS = 25_000
+MIN_ERRORS = 200
+_MAX_CELLS = 60_000
+_MAX_SHAPE_CELLS = 25_000
 _SCALE_PENALTY = 5.0  # ridge penalties, in days' worth of evidence
 _SHAPE_PENALTY = 5.0
 # Most of the median's bias in the held-out period is that period's weather, or goes when the
@@ -162,10 +162,10 @@ class ErrorModel(Stored, key="error_model"):
         """From held-out ``errors``, ``(origin, lead, station)``, that span ``days``."""
         rng = np.random.default_rng(seed)
         observed = np.isfinite(errors)
-        if observed.sum() < FEWEST_ERRORS:
+        if observed.sum() < MIN_ERRORS:
             return cls._prior(predictors, anomaly_scale, errors.shape[1])
         by_lead, by_station = _mae_by_lead_and_station(np.abs(errors), anomaly_scale, days)
-        cells = sample_cells(observed, _MOST_CELLS, rng)
+        cells = sample_cells(observed, _MAX_CELLS, rng)
         typical = (_at_effective_lead(by_lead, predictors.effective_lead) * by_station)[cells]
         scale_terms = Standardiser.fit(predictors.scale, cells)
         table = scale_terms.table(predictors.scale, cells)
@@ -174,7 +174,7 @@ class ErrorModel(Stored, key="error_model"):
         )
         scale = typical * np.exp(table @ scale_coefficients)
 
-        fewer = slice(None, None, len(scale) // _MOST_SHAPE_CELLS + 1)
+        fewer = slice(None, None, len(scale) // _MAX_SHAPE_CELLS + 1)
         cells, scale = tuple(index[fewer] for index in cells), scale[fewer]
         skew_terms = Standardiser.fit(predictors.skew, cells)
         shape_coefficients = _fit_shape(
@@ -209,8 +209,8 @@ class ErrorModel(Stored, key="error_model"):
         """The error's scale, ``(origin, lead, station)``, and its quantiles, on one more axis."""
         scale = _at_effective_lead(self.by_lead, predictors.effective_lead) * self.by_station
         quantiles = np.empty((scale.size, len(LEVELS)))
-        for start in range(0, scale.size, _MOST_CELLS):
-            flat = np.arange(start, min(start + _MOST_CELLS, scale.size))
+        for start in range(0, scale.size, _MAX_CELLS):
+            flat = np.arange(start, min(start + _MAX_CELLS, scale.size))
             cells = np.unravel_index(flat, scale.shape)
             scale[cells] *= np.exp(
                 self.scale_terms.table(predictors.scale, cells) @ self.scale_coefficients

@@ -21,7 +21,7 @@ from fdcore.target import Target
 
 from .calibration import Calibration, Distribution
 from .copula import sample_paths, window_quantiles
-from .error_model import FEWEST_ERRORS
+from .error_model import MIN_ERRORS
 from .members import FittedMember, failure_notes, fit_members, predict_members
 from .online import (
     WINDOW,
@@ -36,8 +36,8 @@ log = logging.getLogger(__name__)
 
 _CALIBRATION_SHARE = 1 / 3
 _LONGEST_CALIBRATION = "365D"
-_MOST_CALIBRATION_CELLS = 500_000
-_FEWEST_CALIBRATION_ORIGINS = 60
+_MAX_CALIBRATION_CELLS = 500_000
+_MIN_CALIBRATION_ORIGINS = 60
 CELL = ("origin", "lead", "station")
 
 
@@ -235,7 +235,7 @@ def _calibration_origins(reported: np.ndarray, stations: int, target: Target) ->
     """Rows to try the members from. The first is the last that they may learn from."""
     length = min(int(len(reported) * _CALIBRATION_SHARE), target.steps(_LONGEST_CALIBRATION))
     start = int(reported[-length - 1])
-    most = max(_MOST_CALIBRATION_CELLS // (stations * target.horizon), _FEWEST_CALIBRATION_ORIGINS)
+    most = max(_MAX_CALIBRATION_CELLS // (stations * target.horizon), _MIN_CALIBRATION_ORIGINS)
     return spaced_rows(start, max(int(reported[-1]), start + 1), most, target.steps("1D"))
 
 
@@ -254,7 +254,7 @@ def _not_known_ahead(window: xr.Dataset, rows: np.ndarray, target: Target) -> li
 
 
 def _short_record_notes(names: tuple[str, ...], mae: np.ndarray, errors: np.ndarray) -> list[Note]:
-    if np.isfinite(errors).sum() < FEWEST_ERRORS:
+    if np.isfinite(errors).sum() < MIN_ERRORS:
         return [Note("bands_uncalibrated")]
     unscored = np.isnan(mae[:-1]).all(axis=1)
     return [Note("model_unweighted", model=name) for name in compress(names, unscored)]

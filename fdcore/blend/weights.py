@@ -6,7 +6,7 @@ from fdcore.numerics.regression import least_absolute, nonnegative_solution
 from fdcore.numerics.sampling import sample_cells
 from fdcore.series.rolling import mean_of_observed
 
-_MOST_CELLS = 20_000
+_MAX_CELLS = 20_000
 _ROUNDS = 8
 _KNOTS = 7
 _POOLED_LEADS = 0.3  # width, in log lead, of the leads that inform one set of weights
@@ -39,7 +39,7 @@ def fit_weights(
     rng = np.random.default_rng(seed)
     for weights, knot in zip(at_knots, knots, strict=True):
         near = (np.abs(log_leads - knot) <= _POOLED_LEADS)[:, None] & np.isfinite(consensus)
-        cells = sample_cells(near if near.any() else np.isfinite(consensus), _MOST_CELLS, rng)
+        cells = sample_cells(near if near.any() else np.isfinite(consensus), _MAX_CELLS, rng)
         sample = errors[:, *cells]
         sample = np.where(np.isfinite(sample), sample, consensus[cells]) * sample_weight[cells]
         weights[scored] = _simplex_weights(sample, _RIDGE_PENALTY / days)

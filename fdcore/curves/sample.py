@@ -35,7 +35,7 @@ def as_curves(
 def completed(
     values: np.ndarray, min_curves: int = 1, template: np.ndarray | None = None
 ) -> np.ndarray:
-    """The curves without gaps. A gap follows the ``template`` curve, by default the pointwise median,
+    """The curves without gaps. A gap follows ``template``, by default the pointwise median,
     at an offset that runs straight from one edge of the gap to the other.
 
     >>> completed([[0, 5, 0], [0, 5, 0], [1, np.nan, 3]])[2]

@@ -19,7 +19,7 @@ from fdcore.target import Cycle, Target
 
 from .base.station import StationModel
 
-_MOST_FITTED_READINGS = 9000
+_MAX_FITTED_READINGS = 9000
 _VALIDATION_ORIGINS = 500
 
 
@@ -116,7 +116,7 @@ def _best_over_horizon(series: np.ndarray, target: Target) -> Arima:
 
     A likelihood judges one step only, where a unit root costs little; a day on, it may cost much.
     """
-    series = newest_stretch(series, _MOST_FITTED_READINGS)
+    series = newest_stretch(series, _MAX_FITTED_READINGS)
     seen = np.flatnonzero(np.isfinite(series))
     models = []
     for order in _candidates(target):

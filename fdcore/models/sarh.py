@@ -17,11 +17,11 @@ from fdcore.target import Target
 
 from .base.contract import Model, valid_times
 
-_MOST_TIMES = 18_000  # the newest steps that are learnt from
-_MOST_EM_TIMES = 9000
+_MAX_TIMES = 18_000  # the newest steps that are learnt from
+_MAX_EM_TIMES = 9000
 _EM_ROUNDS = 6
 _PUBLISHED_EM_ROUNDS = 200
-_MOST_CASES = 800_000  # origins × leads × stations behind the weights of the leads
+_MAX_CASES = 800_000  # origins × leads × stations behind the weights of the leads
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +77,10 @@ class Sarh(Model, key="model:sarh"):
         baseline = climatology.past(transformed, times)
         spread = sarh.spread_of(transformed, baseline)
         mean = np.where(np.isfinite(transformed).any(axis=0), 0.0, np.nan)
-        rows = sarh.newest_rows(transformed, _MOST_TIMES)
+        rows = sarh.newest_rows(transformed, _MAX_TIMES)
         values = ((transformed - baseline) / spread)[rows]
 
-        recent = values[-_MOST_EM_TIMES:]
+        recent = values[-_MAX_EM_TIMES:]
         start = sarh.by_moments(values, factors or sarh.validated_factors(recent, target.horizon))
         field, log_likelihoods = sarh.by_em(recent, start, rounds)
         field = sarh.stabilised(field)
@@ -136,7 +136,7 @@ class Sarh(Model, key="model:sarh"):
         self, values: np.ndarray, baseline: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
         target = self.target
-        count = max(_MOST_CASES // (target.horizon * values.shape[1]), 200)
+        count = max(_MAX_CASES // (target.horizon * values.shape[1]), 200)
         origins = np.sort(np.random.default_rng(target.seed).permutation(len(values))[:count])
         terms = LeadTerms(values, self.field, self.own, origins, target.steps("1D"))
         weights = []

@@ -19,7 +19,7 @@ from .base.contract import Model, valid_times
 
 _SELECTION_READINGS = 2000
 _FITTED_READINGS = 9000
-_FEWEST_CYCLES = 12
+_MIN_CYCLES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Sarima(Model, key="model:sarima"):
         """
         transform = Transform.fit(readings, target)
         seasons = [period for period in target.periods if period <= target.steps("7D")]
-        enough = _FEWEST_CYCLES * max(seasons, default=1)
+        enough = _MIN_CYCLES * max(seasons, default=1)
 
         def fit_station(series: np.ndarray) -> Arima:
             chosen = order

@@ -10,7 +10,7 @@ import numpy as np
 
 # Gives the residuals, and a function for their Jacobian, which a rejected step never needs.
 Problem = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 
 
 def minimise(problem: Problem, start: np.ndarray, limit: np.ndarray, gain: float) -> np.ndarray:
@@ -21,7 +21,7 @@ def minimise(problem: Problem, start: np.ndarray, limit: np.ndarray, gain: float
     point, damping = start, 1e-3
     residuals, jacobian = problem(point)
     loss = residuals @ residuals
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         enough = 2 * gain * loss / len(residuals)
         slopes = jacobian()
         gram, descent = slopes.T @ slopes, -residuals @ slopes

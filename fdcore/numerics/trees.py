@@ -14,7 +14,7 @@ _SETTINGS = {
     "base_score": 0,
     "nthread": 1,
 }
-_MOST_ROUNDS, _PATIENCE = 120, 10
+_MAX_ROUNDS, _PATIENCE = 120, 10
 _HUBER_DELTA = np.float32(0.5)  # errors below this are squared, so that Newton steps stay finite
 
 
@@ -39,7 +39,7 @@ def _boost(
     booster = xgboost.Booster(_SETTINGS | {"seed": seed}, [table])
     residual = -values
     losses: list[float] = []
-    while len(losses) < _MOST_ROUNDS and len(losses) - np.argmin(losses or 0) <= _PATIENCE:
+    while len(losses) < _MAX_ROUNDS and len(losses) - np.argmin(losses or 0) <= _PATIENCE:
         hessian = training / np.sqrt(residual * residual + _HUBER_DELTA**2)
         booster.boost(table, len(losses), grad=hessian * residual, hess=hessian)
         residual = booster.predict(table, output_margin=True, training=True) - values

@@ -17,7 +17,7 @@ from fdcore.target import Target, Threshold
 from .indices.forecast import IndexForecast
 
 _HORIZONS_BACK = 2
-_FEWEST_STEPS_BACK = 24
+_MIN_STEPS_BACK = 24
 _SILENT_STEPS, _SILENT_TIME = 3, pd.Timedelta(hours=3)  # the longer of them, unless one is set
 
 
@@ -95,19 +95,19 @@ class Run:
         issuing = self.forecasts[variable].attrs.get("notes", ())
         notes = list(dict.fromkeys([*self.forecasters[variable].notes, *issuing]))
         if silent := list(compress(self.stations, self.silent(variable))):
-            notes.append(Note("silent", stations=silent, span=silence_of(self.network)))
+            notes.append(Note("silent", stations=silent, span=silence_limit(self.network)))
         return notes
 
 
-def silence_of(network: Network) -> pd.Timedelta:
+def silence_limit(network: Network) -> pd.Timedelta:
     """How long without a reading makes a station silent. For sunshine, nights do not count."""
     return network.alerts.silent_after or max(_SILENT_STEPS * network.step, _SILENT_TIME)
 
 
 def is_silent(outage_steps: np.ndarray, network: Network) -> np.ndarray:
-    return outage_steps >= silence_of(network) / network.step
+    return outage_steps >= silence_limit(network) / network.step
 
 
 def steps_shown(target: Target) -> int:
     """How many steps of the past a chart shows."""
-    return max(_HORIZONS_BACK * target.horizon, _FEWEST_STEPS_BACK)
+    return max(_HORIZONS_BACK * target.horizon, _MIN_STEPS_BACK)

@@ -28,7 +28,7 @@ def step_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
     archive = _nonempty_archive(network, workdir)
     record = Record(network, archive)
     for start, end in _periods(record):
-        readings = record.on_steps(start, end, keep_bad=True, as_heard=True)
+        readings = record.on_steps(start, end, keep_bad=True, where_measured=True)
         readings = readings.sel(time=slice(start, end))
         for name in network.variables:
             values, flags = readings[name].to_numpy().T, readings[f"{name}_flag"].to_numpy().T
@@ -53,7 +53,7 @@ def _periods(record: Record) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
     steps = pd.Timedelta(days=28) / network.step
     # A month's last readings may belong to a step that ends in a later month.
     months = sorted({month + later for month in stored for later in range(int(1 / steps) + 2)})
-    cells = steps * max(len(record.with_visitors), 1) * len(network.variables)
+    cells = steps * max(len(record.all_stations), 1) * len(network.variables)
     at_once = max(int(_VALUES_AT_ONCE / cells), 1)
     for _, run in groupby(months, lambda month: (month - months[0]).astype(int) // at_once):
         some = list(run)

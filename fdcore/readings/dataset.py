@@ -10,6 +10,7 @@ import xarray as xr
 from fdcore.errors import InputError
 from fdcore.settings import Network
 from fdcore.settings.variables import Variable
+from fdcore.sources.batch import BAD
 from fdcore.sources.stations.roster import Roster, roster
 from fdcore.text.formats import format_duration
 from fdcore.units import convert
@@ -17,7 +18,7 @@ from fdcore.units import convert
 from .archive import Archive
 from .derived import add_derived_stations, fill_from_external
 from .quality.checks import qc_lookback, run_qc
-from .quality.flags import BAD, range_flags
+from .quality.flags import range_flags
 from .resample import COUNT_WINDOW, Axis, Resampler
 
 _MAX_VALUES = 200_000_000  # steps × stations × variables in one load
@@ -69,7 +70,7 @@ class Record:
         self.own = self.roster.places.index
         covariates = [name for name, v in network.variables.items() if v.role != "forecast"]
         names = {self.roster.published[s] for name in covariates for s in archive.stations(name)}
-        self.with_visitors = self.own.append(pd.Index(sorted(names - set(self.own)), dtype=str))
+        self.all_stations = self.own.append(pd.Index(sorted(names - set(self.own)), dtype=str))
 
     def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
         names = [target.variable for target in self.network.targets]
@@ -87,9 +88,9 @@ class Record:
         return self.axis.time(min(firsts)), self.axis.time(max(lasts))
 
     def on_steps(
-        self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, as_heard: bool = False
+        self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, where_measured: bool = False
     ) -> xr.Dataset:
-        """``as_heard`` keeps a covariate at the station that measured it, in the network or not."""
+        """``where_measured`` keeps a covariate at the station that measured it, in the network or not."""
         network, axis, places = self.network, self.axis, self.roster.places
         first, last = axis.ended_by(start - pd.Timedelta(1, "ns")) + 1, axis.ended_by(end)
         roles = {variable.role for variable in network.variables.values()}
@@ -101,9 +102,9 @@ class Record:
             axis.time(earliest), axis.time(last + ahead), freq=axis.step, unit="ns"
         )
         readings = xr.Dataset(
-            coords={"time": times.to_numpy(), "station": self.with_visitors.to_numpy(dtype=str)}
+            coords={"time": times.to_numpy(), "station": self.all_stations.to_numpy(dtype=str)}
         )
-        for name, degrees in places.reindex(self.with_visitors).items():
+        for name, degrees in places.reindex(self.all_stations).items():
             readings.coords[name] = ("station", degrees.to_numpy(float))
         dims = ("time", "station")
         for name, variable in network.variables.items():
@@ -111,9 +112,9 @@ class Record:
             values, flags = self._means(name, earliest, until, len(times))
             flags = run_qc(xr.DataArray(values, readings.coords, dims, name), flags, network)
             forecast, circular = variable.role == "forecast", variable.is_circular(name)
-            if not forecast and not as_heard:
-                fill_from_external(values, flags, self.with_visitors[len(self.own) :], circular)
-            if forecast or not as_heard:
+            if not forecast and not where_measured:
+                fill_from_external(values, flags, self.all_stations[len(self.own) :], circular)
+            if forecast or not where_measured:
                 add_derived_stations(values, flags, self.roster, forecast, circular)
             if not keep_bad:
                 values[flags == BAD] = np.nan
@@ -123,7 +124,8 @@ class Record:
             if forecast and self.roster.sums:  # as text, which NetCDF can hold
                 readings.attrs[f"{name}_sums"] = json.dumps(self.roster.sums)
         return readings.isel(
-            time=slice(first - earliest, None), station=slice(None if as_heard else len(self.own))
+            time=slice(first - earliest, None),
+            station=slice(None if where_measured else len(self.own)),
         ).assign_attrs(warnings=list(self.archive.warnings))
 
     def _end_step(self, name: str, newest: bool) -> int | None:
@@ -147,7 +149,7 @@ class Record:
     def _means(self, name: str, first: int, last: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Values and flags of ``steps`` steps from ``first``; those after ``last`` are gaps."""
         circular = self.network.variables[name].is_circular(name)
-        resampler = Resampler(steps, len(self.with_visitors), circular)
+        resampler = Resampler(steps, len(self.all_stations), circular)
         since = np.datetime64(self.axis.time(first - 1) - _CLOCK_CHANGE, "M")
         until = np.datetime64(self.axis.time(last), "M")
         for month in self.archive.months(name):
@@ -163,7 +165,7 @@ class Record:
         variable = self.network.variables[name]
         if (rows := stored_rows(self.archive, name, variable, month)) is None:
             return None
-        stations = self.own if variable.role == "forecast" else self.with_visitors
+        stations = self.own if variable.role == "forecast" else self.all_stations
         # A pull that is under way may have added a station since the index was read.
         published = [self.roster.published.get(s) for s in rows["station"].cat.categories]
         columns = stations.get_indexer(published)
@@ -173,7 +175,7 @@ class Record:
         return rows if (columns >= 0).all() else rows[rows["column"] >= 0]
 
     def _check_size(self, first: int, last: int) -> None:
-        steps, stations = last - first + 1, len(self.with_visitors)
+        steps, stations = last - first + 1, len(self.all_stations)
         variables = len(self.network.variables)
         if steps > _MAX_STEPS or steps * stations * variables > _MAX_VALUES:
             raise InputError(

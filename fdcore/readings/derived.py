@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fdcore.sources.batch import EVERYWHERE
+from fdcore.sources.batch import BAD, EVERYWHERE, GOOD
 from fdcore.sources.stations.roster import Roster
 
-from .quality.flags import BAD, GOOD
 from .resample import mean_direction
 
 # Each derived station's parts and their weights. A sum comes after the sums that are its parts.

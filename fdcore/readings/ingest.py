@@ -15,14 +15,14 @@ from fdcore.settings import Network
 from fdcore.settings.files import FilesSource
 from fdcore.settings.sources import Source
 from fdcore.sources import source_named
-from fdcore.sources.batch import Batch, SourceDown
-from fdcore.sources.files import absent_variables
+from fdcore.sources.batch import BAD, Batch, SourceDown
+from fdcore.sources.files.source import absent_variables
 
 from .archive import Archive
 from .archive.bad_dates import latest_plausible, outlying_hours
 from .archive.staging import RowBuffer, upsert
 from .dataset import network_axis, network_roster, stored_rows
-from .quality.flags import BAD, range_flags
+from .quality.flags import range_flags
 
 _WEB_BATCHES_PER_COMMIT = 20  # a web service is slow to ask again, so its progress is saved often
 _TRANSPORT_KEYS = {"timeout", "time_limit", "overlap", "key_env"}  # these change no reading
@@ -49,8 +49,8 @@ def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str,
             reports += [ingester.read_source(source) for source in web]
             ingester.commit()
             stations = network_roster(network, archive)
-        if stations.unmade and all(report["status"] == "read" for report in reports):
-            ingester.refuse(stations.unmade[0])
+        if stations.derived_errors and all(report["status"] == "read" for report in reports):
+            ingester.refuse(stations.derived_errors[0])
         ingester.commit()
     warnings = [*archive.warnings, *ingester.warnings, *stations.warnings]
     counts = {kind: ingester.counts[kind] for kind in ("new", "corrected", "bad")}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .quality.flags import BAD, GOOD, MISSING, SUSPECT
+from fdcore.sources.batch import BAD, GOOD, MISSING, SUSPECT
 
 COUNT_WINDOW = 48  # steps over which a station's median number of readings per step is taken
 _MIN_COUNT_TO_TEST = 4  # readings per step, from which a step can have too few

@@ -14,11 +14,11 @@ from .correlogram import acf
 from .cycles import smooth_in_time
 
 Order = tuple[Factor, ...]
-_MOST_REGULAR, _MOST_SEASONAL = 5, 2
+_MAX_REGULAR, _MAX_SEASONAL = 5, 2
 _STRONG_SEASON = 0.64  # Wang, Smith & Hyndman (2006)
 _KPSS_AT_5_PER_CENT = 0.463
-_FEWEST_READINGS = 20
-_FEWEST_CYCLES = 4
+_MIN_READINGS = 20
+_MIN_CYCLES = 4
 
 
 def select_order(
@@ -34,13 +34,13 @@ def select_order(
     """
     series = as_series(series)
     seen = np.flatnonzero(np.isfinite(series))
-    if len(seen) < _FEWEST_READINGS:
-        raise TooLittleData(Note("order_too_short", needed=_FEWEST_READINGS, count=len(seen)))
+    if len(seen) < _MIN_READINGS:
+        raise TooLittleData(Note("order_too_short", needed=_MIN_READINGS, count=len(seen)))
     series = series[seen[0] : seen[-1] + 1]
-    seasons = sorted({Factor(p).period for p in periods if 1 < p <= len(seen) / _FEWEST_CYCLES})
+    seasons = sorted({Factor(p).period for p in periods if 1 < p <= len(seen) / _MIN_CYCLES})
     bare = _differenced(series, seasons)
     # The longest autoregression sets where all start, so it may take only part of the series.
-    largest = [_MOST_REGULAR, *(min(len(seen) // (8 * p), _MOST_SEASONAL) for p in seasons)]
+    largest = [_MAX_REGULAR, *(min(len(seen) // (8 * p), _MAX_SEASONAL) for p in seasons)]
     skip = Lags(bare).lost + sum(f.period * most for f, most in zip(bare, largest, strict=True))
     scores: dict[Order, float] = {}
 
@@ -106,7 +106,7 @@ def _beyond_the_season(series: np.ndarray, period: int) -> float:
 def _kpss(series: np.ndarray) -> float:
     """The statistic of Kwiatkowski, Phillips, Schmidt & Shin (1992), with the gaps closed up."""
     values = series[np.isfinite(series)]
-    if len(values) < _FEWEST_READINGS or values.min() == values.max():
+    if len(values) < _MIN_READINGS or values.min() == values.max():
         return 0.0
     lags = int(12 * (len(values) / 100) ** 0.25)
     bartlett = 1 - np.arange(lags + 1) / (lags + 1)

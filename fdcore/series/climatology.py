@@ -19,7 +19,7 @@ _PRIOR_WEIGHTS = {"level": (0.3, 0.5), "day": (0.3, 0.6), "week": (0.2, 0.5, 0.3
 _PRIOR_DAYS = 100
 _YEAR_HARMONICS = 2
 _YEARS_FOR_A_YEARLY_CYCLE = 1.5
-_MOST_FITTED_TIMES = 6000
+_MAX_FITTED_TIMES = 6000
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class RunningClimatology(Stored, key="running_climatology"):
         calendar = Calendar.of(times, target)
         yearly = _fit_yearly(transformed, calendar, target)
         anomalies = transformed - _yearly_terms(calendar) @ yearly
-        rows = spaced_rows(0, len(times), _MOST_FITTED_TIMES, calendar.slots)
+        rows = spaced_rows(0, len(times), _MAX_FITTED_TIMES, calendar.slots)
         means = _recent_means(anomalies, calendar, target, rows - target.steps("1D"), rows)
         prior_weights = np.concatenate(
             [w for term, w in _PRIOR_WEIGHTS.items() if term in ("level", *target.cycles)]

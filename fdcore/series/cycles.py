@@ -16,7 +16,7 @@ from .rolling import mean_of_observed
 
 _FOLDS = 5
 _BANDWIDTHS = 10
-_FEWEST_CYCLES = 1.5  # with less, a cycle cannot be told from a passing spell
+_MIN_CYCLES = 1.5  # with less, a cycle cannot be told from a passing spell
 _NARROWEST_IN_A_YEAR = 7.0  # days; a few years hold too little weather to judge finer detail
 
 
@@ -106,8 +106,7 @@ def _repeating(target: Target, steps: int) -> list[Cycle]:
     return [
         cycle
         for cycle in in_turn
-        if cycle in target.cycles
-        and 1 < target.steps(CYCLE_LENGTHS[cycle]) <= steps / _FEWEST_CYCLES
+        if cycle in target.cycles and 1 < target.steps(CYCLE_LENGTHS[cycle]) <= steps / _MIN_CYCLES
     ]
 
 

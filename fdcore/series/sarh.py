@@ -15,9 +15,9 @@ from fdcore.notes import Note
 from .rolling import mean_of_observed
 from .sarh_kalman import Smoothed, StateSpace
 
-_LEAST_TIMES = 12
+_MIN_TIMES = 12
 _LARGEST_ROOT = 0.999
-_LEAST_VARIANCE = 1e-4  # as a share of the readings'; it keeps every covariance invertible
+_MIN_VARIANCE = 1e-4  # as a share of the readings'; it keeps every covariance invertible
 _KEPT_SHARE = 0.95
 _FACTOR_CHOICES = (1, 2, 3, 4, 6, 8)
 # The e-folding times, in steps, of the AR(1) parts of a station's own residual.
@@ -27,8 +27,8 @@ _OWN_LAGS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 20, 30, 44, 66, 100])
 
 def require_enough(values: np.ndarray) -> None:
     count = np.isfinite(values).any(axis=1).sum()
-    if count < _LEAST_TIMES:
-        raise TooLittleData(Note("sarh_too_short", needed=_LEAST_TIMES, count=int(count)))
+    if count < _MIN_TIMES:
+        raise TooLittleData(Note("sarh_too_short", needed=_MIN_TIMES, count=int(count)))
 
 
 def newest_rows(values: np.ndarray, most: int) -> slice:
@@ -201,7 +201,7 @@ def _best_dynamics(smoothed: Smoothed) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _least_variance(variances: np.ndarray) -> float:
-    return _LEAST_VARIANCE * (float(variances.mean()) or 1e-12)
+    return _MIN_VARIANCE * (float(variances.mean()) or 1e-12)
 
 
 def _positive(covariance: np.ndarray, least: float) -> np.ndarray:

@@ -22,7 +22,7 @@ from fdcore.units import standard_spelling
 from .fields import Duration, Name, Section, key_path, read_toml
 
 _FOLDER = Path(__file__).with_name("indices")
-SHIPPED = sorted(path.stem for path in _FOLDER.glob("*.toml"))
+SHIPPED_INDICES = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
 class Category(Section):
@@ -95,8 +95,10 @@ def shipped_index(name: str) -> IndexTable:
 
 
 def _shipped(name: str) -> dict[str, Any]:
-    if name not in SHIPPED:
-        raise InputError(f"{unknown('index', name, SHIPPED)}; or name a .toml file of your own")
+    if name not in SHIPPED_INDICES:
+        raise InputError(
+            f"{unknown('index', name, SHIPPED_INDICES)}; or name a .toml file of your own"
+        )
     return _read(_FOLDER / f"{name}.toml")
 
 

@@ -16,16 +16,15 @@ from fdcore.text.i18n import Language
 from .alerts import Alerts
 from .fields import Duration, Section, Zone
 from .grid import Grid
-from .outputs import Outputs
+from .outputs import Outputs, Report
 from .preset import with_preset
-from .report import Report
 from .service import Compute, Schedule
 from .sources import Source
 from .stations import Derived, Stations
 from .variables import Variables
 from .watch import Watch
 
-MOST_LEADS = 2016  # a week of five-minute steps
+MAX_LEADS = 2016  # a week of five-minute steps
 
 
 class Network(Section):
@@ -130,9 +129,9 @@ class Network(Section):
         step, horizon = format_duration(self.step), format_duration(self.horizon)
         if self.horizon % self.step:
             raise ValueError(f"horizon ({horizon}) must be a whole number of steps ({step})")
-        if self.horizon // self.step > MOST_LEADS:
+        if self.horizon // self.step > MAX_LEADS:
             raise ValueError(
-                f"horizon ({horizon}) is more than {MOST_LEADS} steps of {step}; "
+                f"horizon ({horizon}) is more than {MAX_LEADS} steps of {step}; "
                 "shorten the horizon or lengthen the step"
             )
         if not self._with_role("forecast"):

@@ -1,10 +1,11 @@
-"""``[outputs]``: which files a run writes, and what they hold."""
+"""``[outputs]`` and ``[report]``: what a run publishes, and in which language."""
 
 from typing import Any, Literal
 
 from pydantic import field_validator
 
 from fdcore.errors import unknown
+from fdcore.text.i18n import Language
 
 from .fields import Section
 from .index import Index, IndexTable
@@ -49,3 +50,7 @@ class Outputs(Section):
         if len(set(names)) < len(names):
             raise ValueError("two indices have the same name; give each its own")
         return indices
+
+
+class Report(Section):
+    language: Language = "en"

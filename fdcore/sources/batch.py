@@ -9,6 +9,8 @@ from fdcore.notes import Note
 
 EVERYWHERE = ""  # the station of a series that holds for the whole network, such as the weather
 
+GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9  # QARTOD's flags
+
 
 class SourceDown(Exception):
     """A service is down, slow or sends garbage, as its ``Note`` says. Earlier batches are kept."""

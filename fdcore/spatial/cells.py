@@ -15,8 +15,8 @@ from .boundary import read_boundary
 from .projection import fitting_crs, require_a_true_map
 
 _DEFAULT_CELLS_ALONG = 100
-_MOST_VALUES = 25_000_000  # cells × times, which makes 100 MB of each variable
-_MOST_CELLS = 4_000_000  # laying them out takes about 100 bytes each
+_MAX_VALUES = 25_000_000  # cells × times, which makes 100 MB of each variable
+_MAX_CELLS = 4_000_000  # laying them out takes about 100 bytes each
 _WIDEST_NETWORK = 10_000.0  # km
 _THINNEST_NETWORK = 0.02  # across, as a share of along
 
@@ -45,7 +45,7 @@ def lay_out(lat: np.ndarray, lon: np.ndarray, settings: Grid, times: int = 1) ->
         low, high = np.reshape(area.bounds, (2, 2))
 
     side = settings.metres or _round_length((high - low).max() / _DEFAULT_CELLS_ALONG)
-    most = min(_MOST_CELLS, _MOST_VALUES / max(times, 1))
+    most = min(_MAX_CELLS, _MAX_VALUES / max(times, 1))
     affordable = _round_length(np.sqrt(np.prod(high - low) / most) * 1.05, up=True)
     first, stop = np.floor(low / side), np.ceil(high / side)
     if settings.metres is None and side < affordable:

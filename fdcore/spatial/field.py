@@ -26,7 +26,7 @@ from .variogram import Variogram
 METHODS = ("kriging", "psplines", "idw")
 
 _HISTORY = "365D"
-_MOST_TIMES = 3000
+_MAX_TIMES = 3000
 # How rough a forecast is taken to be, as a share of the readings' roughness, and how many
 # stations that belief is worth against the forecast's own evidence.
 _PRIOR_ROUGHNESS = 0.3
@@ -254,6 +254,6 @@ def _training_rows(readings: xr.Dataset, target: Target) -> np.ndarray:
     if not len(reported):
         return reported
     recent = reported[reported > reported[-1] - target.steps(_HISTORY)]
-    sample = np.random.default_rng(target.seed).permutation(recent)[:_MOST_TIMES]
+    sample = np.random.default_rng(target.seed).permutation(recent)[:_MAX_TIMES]
     newest = len(seen) - 1 - seen[::-1].argmax(axis=0)
     return np.union1d(sample, newest[seen[recent].any(axis=0)])

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from .variogram import Variogram
 
-_MOST_STATIONS_AT_ONCE = 128
+_MAX_STATIONS_AT_ONCE = 128
 _NEIGHBOURS = 24
 _PLACES_AT_ONCE = 1024
 
@@ -19,7 +19,7 @@ def kriging(
 
     In a large network a place is kriged from its nearest stations, and the weights are sparse.
     """
-    if len(stations) > _MOST_STATIONS_AT_ONCE:
+    if len(stations) > _MAX_STATIONS_AT_ONCE:
         nearest = KDTree(stations).query(places, _NEIGHBOURS)[1]
         return _local(stations, places, nearest, variogram)
     inverse, unit = _inverse(stations, variogram)
@@ -38,7 +38,7 @@ def leave_one_out(
 ) -> tuple[np.ndarray | csr_array, np.ndarray]:
     """The weights and error variance of kriging each of two or more stations from the others."""
     own = np.arange(len(stations))
-    if len(stations) > _MOST_STATIONS_AT_ONCE:
+    if len(stations) > _MAX_STATIONS_AT_ONCE:
         nearest = KDTree(stations).query(stations, _NEIGHBOURS + 1)[1]
         itself_last = np.argsort(nearest == own[:, None], axis=1, kind="stable")
         others = np.take_along_axis(nearest, itself_last, axis=1)[:, :-1]

@@ -7,7 +7,7 @@ from fdcore.series.rolling import mean_of_observed
 from .kriging import leave_one_out
 from .variogram import Variogram
 
-_FEWEST_STATIONS = 6
+_MIN_STATIONS = 6
 _OUTLIER_SD = 2.5  # robust standard deviations
 _ROUNDS = 20
 _WORST = 0.7  # of the largest excess; a round edits only those
@@ -29,7 +29,7 @@ def winsorised_means(points: np.ndarray, means: np.ndarray, variogram: Variogram
     This is the editing step of robust kriging (Hawkins and Cressie 1984).
     """
     typical = means.copy()
-    if len(means) < _FEWEST_STATIONS:
+    if len(means) < _MIN_STATIONS:
         return typical
     weights, variance = leave_one_out(points, variogram)
     sd = np.sqrt(variance)

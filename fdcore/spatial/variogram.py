@@ -12,10 +12,10 @@ from fdcore.numerics.sphere import spacings, width_of
 from fdcore.stored import Stored
 
 _RANGES = 5
-_LEAST_NUGGET = 0.02  # of the near semivariance; it lets two stations share a place
+_MIN_NUGGET = 0.02  # of the near semivariance; it lets two stations share a place
 _MICROSCALE_SHARE = 0.4  # likewise; chosen on the training periods of the three air networks
-_LEAST_SHARED_TIMES = 10
-_MOST_STATIONS = 300
+_MIN_SHARED_TIMES = 10
+_MAX_STATIONS = 300
 _DISTANCE_CLASSES = 15
 _LOCAL_SHARES = (0.03, 0.1, 0.25, 0.5, 0.8)
 
@@ -60,7 +60,7 @@ class Variogram(Stored, key="variogram"):
 
         Twins that disagree then give their mean at their place, not a value drawn from afar.
         """
-        kept = min(self.nugget, _LEAST_NUGGET / _MICROSCALE_SHARE * self.sills[0])
+        kept = min(self.nugget, _MIN_NUGGET / _MICROSCALE_SHARE * self.sills[0])
         sills = np.append(self.sills[0] + self.nugget - kept, self.sills[1:])
         return replace(self, nugget=float(kept), sills=sills)
 
@@ -75,7 +75,7 @@ class Variogram(Stored, key="variogram"):
         seen = np.isfinite(anomalies[:, chosen]).astype(float)
         values = np.where(seen, anomalies[:, chosen], 0)
         shared, squares = seen.T @ seen, (values**2).T @ seen
-        pairs = np.triu(shared >= _LEAST_SHARED_TIMES, 1)
+        pairs = np.triu(shared >= _MIN_SHARED_TIMES, 1)
         if not pairs.any():
             variance = (values**2).sum() / max(seen.sum(), 1)
             return cls._with_floor(points, 0.0, np.full(_RANGES, variance / 2 / _RANGES), ranges)
@@ -121,7 +121,7 @@ class Variogram(Stored, key="variogram"):
         at_spacing = np.append(1, -np.expm1(-np.median(spacings(points)) / ranges))
         # Stations at one place differ by the nugget, which must not be read as a steep field.
         twins = (distances < ranges[0] / 2).sum() > count
-        nuggets = (0.1, 0.5) if twins else (_LEAST_NUGGET,)
+        nuggets = (0.1, 0.5) if twins else (_MIN_NUGGET,)
         candidates, scores = [], []
         for regional, local, nugget in product(range(2, _RANGES + 1), _LOCAL_SHARES, nuggets):
             shares = np.zeros(1 + _RANGES)  # of the nugget, then of each range
@@ -145,7 +145,7 @@ class Variogram(Stored, key="variogram"):
         if not sills.sum() > 1e-18:  # stations that never differ
             sills = np.full(len(ranges), 1e-18)
         near = float(sills @ -np.expm1(-np.median(spacings(points)) / ranges))
-        return cls(max(float(nugget), _LEAST_NUGGET * near), sills[sills > 0], ranges[sills > 0])
+        return cls(max(float(nugget), _MIN_NUGGET * near), sills[sills > 0], ranges[sills > 0])
 
 
 def _ranges(points: np.ndarray) -> np.ndarray:
@@ -154,4 +154,4 @@ def _ranges(points: np.ndarray) -> np.ndarray:
 
 
 def _sample(stations: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).permutation(stations)[:_MOST_STATIONS])
+    return np.sort(np.random.default_rng(0).permutation(stations)[:_MAX_STATIONS])

@@ -1,6 +1,7 @@
 """Localised formatting for one network: its language, time zone and display names."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +36,10 @@ class Formatter:
     def name(self, name: str) -> str:
         """A label that comes from data, such as a preset's name for a variable."""
         return translated(name, self.language, "names")
+
+    def phrase(self, text: str) -> str:
+        """Names in a row, each translated: a group of days, such as "Dec to Feb, days off"."""
+        return re.sub(r"\w+ (days|off)|\w+", lambda part: self.name(part[0]), text)
 
     def label(self, variable: str) -> str:
         """A variable's display name."""

@@ -15,7 +15,7 @@ from fdcore.target import Target, Threshold
 
 log = logging.getLogger(__name__)
 
-_MOST_CELLS = 1_000_000  # forecast in one call, which bounds the memory
+_MAX_CELLS = 1_000_000  # forecast in one call, which bounds the memory
 
 
 def backtest(
@@ -72,8 +72,8 @@ def _batches(
     origins: pd.DatetimeIndex, stations: int, target: Target
 ) -> Iterator[pd.DatetimeIndex]:
     """Runs of origins, short enough for them and for the checks made between them."""
-    span = max(_MOST_CELLS // (3 * stations), target.steps("42D"))
-    count = max(_MOST_CELLS // (4 * stations * target.horizon), 1)
+    span = max(_MAX_CELLS // (3 * stations), target.steps("42D"))
+    count = max(_MAX_CELLS // (4 * stations * target.horizon), 1)
     start = 0
     while start < len(origins):
         stop = min(

@@ -47,7 +47,7 @@ def refuse_newer_record(folder: Path) -> None:
         )
 
 
-def issue_of(folder: Path) -> pd.Timestamp:
+def issue_time_of(folder: Path) -> pd.Timestamp:
     """The issue time of a folder in ``runs/``."""
     return pd.Timestamp(datetime.strptime(folder.name, paths.STAMP))
 
@@ -89,7 +89,7 @@ def prune_runs(workdir: Path, before: pd.Timestamp) -> None:
     with FileLock(paths.lock(workdir, "publish")):
         in_use = paths.latest(workdir).resolve()
         for folder in published_runs(workdir)[:-1]:
-            if issue_of(folder) < before and folder.resolve() != in_use:
+            if issue_time_of(folder) < before and folder.resolve() != in_use:
                 with suppress(PermissionError):  # Windows, while a file is open; next time, then
                     folder.rename(_temporary_path(workdir))
         _remove_leftovers(workdir)

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.errors import ArgumentError
+from fdcore.notes import notes_of
 from fdcore.products.netcdf.analyses import write_backtest
-from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.pages.backtest import write_backtest_page
 from fdcore.products.report.render import page_beside
 from fdcore.readings.dataset import load

@@ -45,13 +45,13 @@ def report_failure(job: str, audience: Audience, cause: str, record: bool = True
         with suppress(OSError):  # the disk may be the cause
             write_json(failure, paths.failure(audience.workdir, job))
     notice = Notice(job, "failure", f"The {job} failed: {cause}", f"The {job} works again.")
-    warn(audience.tell(f"failure:{job}", [notice]))
+    warn(audience.send(f"failure:{job}", [notice]))
 
 
 def report_success(job: str, audience: Audience) -> None:
     if audience.workdir is not None:
         paths.failure(audience.workdir, job).unlink(missing_ok=True)
-    warn(audience.tell(f"failure:{job}", []))
+    warn(audience.send(f"failure:{job}", []))
 
 
 def standing_failures(workdir: Path) -> dict[str, dict[str, Any]]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from fdcore.alerts.notices import announce
+from fdcore.alerts.notices import send_run_alerts
 from fdcore.errors import TooLittleData
 from fdcore.forecaster import Forecaster
 from fdcore.impute import fill_gaps
@@ -224,7 +224,7 @@ def _score(run: Run, workdir: Path) -> dict[str, dict[str, Any]]:
 def _alert(run: Run, workdir: Path) -> None:
     """A run for a past time notifies nobody."""
     if latest_issue(workdir) == run.issued:
-        warn(announce(run, workdir))
+        warn(send_run_alerts(run, workdir))
 
 
 def _with_reminders(warnings: list[Note], workdir: Path) -> list[Note]:

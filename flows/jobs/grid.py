@@ -14,7 +14,7 @@ from fdcore.products.netcdf.analyses import RASTER_SUFFIXES, write_past
 from fdcore.readings.resample import Axis
 from fdcore.settings import Network
 from fdcore.settings.grid import Grid
-from fdcore.settings.network import MOST_LEADS
+from fdcore.settings.network import MAX_LEADS
 from fdcore.spatial.field import Field
 from fdcore.spatial.grid import on_the_same_cells, readings_grid
 from fdcore.target import Target
@@ -55,11 +55,11 @@ def run_grid(
     record = workspace.record()
     span = record.span()
     times = _steps(workspace, record.axis, span, start, at or end or span[1])
-    if not mean and len(times) > MOST_LEADS:
+    if not mean and len(times) > MAX_LEADS:
         message = (
             "the period has {n:,} steps, and a file holds up to {most:,}; shorten it, or add {mean}"
         )
-        raise ArgumentError(message, n=len(times), most=MOST_LEADS)
+        raise ArgumentError(message, n=len(times), most=MAX_LEADS)
     margin = _MARGIN_STEPS * network.step
     readings = workspace.load(max(times[0] - margin, span[0]), min(times[-1] + margin, span[1]))
 

@@ -9,9 +9,8 @@ import xarray as xr
 
 from fdcore.analyses.impact import impact
 from fdcore.errors import ArgumentError, unknown
-from fdcore.notes import Note
+from fdcore.notes import Note, notes_of
 from fdcore.products.netcdf.analyses import write_impact
-from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.pages.impact import write_impact_page
 from fdcore.products.report.render import page_beside
 from fdcore.settings import Network

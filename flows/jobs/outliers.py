@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from fdcore.analyses.days.day_curves import WHOLE_DAY, Window
-from fdcore.analyses.days.outliers import unusual_days
+from fdcore.analyses.days.outliers import score_days
 from fdcore.curves.detectors import VOTE, check_detector
 from fdcore.disk import replacing
 from fdcore.notes import Note
@@ -29,7 +29,7 @@ def run_outliers(
     window: Window | None = None,
     variable: str | None = None,
 ) -> Analysis[xr.Dataset]:
-    """Pull, score every day, and write ``output`` and its page. Returns the ``unusual_days``."""
+    """Pull, score every day, and write ``output`` and its page. Returns the ``score_days``."""
     check_detector(method)
     network = workspace.network
     first, *others = network.targets
@@ -42,7 +42,7 @@ def run_outliers(
     workspace.pull()
     readings = load(network, workspace.workdir)
     with cluster(workspace):
-        days = unusual_days(readings, target, method, window or WHOLE_DAY)
+        days = score_days(readings, target, method, window or WHOLE_DAY)
     warn([*readings.attrs["warnings"], *days.attrs["notes"]])
     with replacing(output) as temporary:
         temporary.write_text(outliers_csv(days), encoding="utf-8", errors="backslashreplace")

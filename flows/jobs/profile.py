@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from fdcore.analyses.days.monthly_profile import FEWEST_MONTHS, check_method, next_profile
+from fdcore.analyses.days.monthly_profile import MIN_MONTHS, check_method, next_profile
+from fdcore.notes import notes_of
 from fdcore.products.netcdf.analyses import write_profile
-from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.pages.profile import write_profile_page
 from fdcore.products.report.render import page_beside
 
@@ -28,7 +28,7 @@ def run_profile(
     workspace.pull()
     oldest, newest = workspace.record().span()
     if at is not None and not oldest <= at <= newest + _MAX_AHEAD:
-        cure = f"a profile needs {FEWEST_MONTHS} months of them before it"
+        cure = f"a profile needs {MIN_MONTHS} months of them before it"
         raise workspace.outside("{at}", at, (oldest, newest), cure)
     readings = workspace.load(oldest, min(at or newest, newest))
     profiles, _ = per_variable(network.targets, lambda t: next_profile(readings, t, at, method))

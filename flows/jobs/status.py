@@ -8,7 +8,7 @@ import xarray as xr
 
 from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
-from fdcore.outlook.result import is_silent, silence_of
+from fdcore.outlook.result import is_silent, silence_limit
 from fdcore.readings.dataset import load
 from fdcore.series.rolling import outage_steps
 from fdcore.series.transform import Transform
@@ -88,7 +88,7 @@ def _freshness(
 ) -> dict[str, Any]:
     values, times, step = readings[target.variable], readings.indexes["time"], target.step
     present = times[-1] + max((now - times[-1]) // step, 0) * step
-    steps = (LOOKBACK + silence_of(network)) // step + 1
+    steps = (LOOKBACK + silence_limit(network)) // step + 1
     recent = pd.date_range(end=present, periods=steps, freq=step)
     dark = Transform.fit(readings, target).dark(recent.to_numpy())
     outages = outage_steps(values.reindex(time=recent).to_numpy(), dark)[-1]

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.channels import Audience
-from fdcore.alerts.events import as_alert, as_notice, reported, rise_is_leak
-from fdcore.analyses.watch import DETECTORS, Event, Watched, WatchState, watch
+from fdcore.alerts.events import alertable, as_alert, as_notice, rise_is_leak
+from fdcore.analyses.watch import DETECTORS, Event, WatchResult, WatchState, watch
 from fdcore.analyses.watch.live import fingerprint_of
 from fdcore.analyses.watch.replay import not_watched
 from fdcore.errors import InputError, unknown
@@ -88,7 +88,7 @@ def _load(workspace: Workspace, start: pd.Timestamp, end: pd.Timestamp) -> xr.Da
 
 def _replay(
     workspace: Workspace, start: pd.Timestamp | None, end: pd.Timestamp | None
-) -> list[Watched]:
+) -> list[WatchResult]:
     network, record, results = workspace.network, workspace.record(), []
     oldest, newest = record.span()
     if (start or oldest) > newest or (end or newest) < oldest:
@@ -97,11 +97,11 @@ def _replay(
     for target in network.targets:
         result = watch(readings, target, _settings(network, target.variable), record.roster.sums)
         result = result if start is None else result.since(start, network.timezone)
-        results.append(replace(result, events=reported(result.events, network)))
+        results.append(replace(result, events=alertable(result.events, network)))
     return results
 
 
-def _live(workspace: Workspace) -> list[Watched]:
+def _live(workspace: Workspace) -> list[WatchResult]:
     network, record, results, notices = workspace.network, workspace.record(), [], []
     (oldest, newest), roster = record.span(), record.roster
     for target in network.targets:
@@ -115,9 +115,9 @@ def _live(workspace: Workspace) -> list[Watched]:
             log.info("%s: learning from the whole record", name)
         since = oldest if state.checkpoint is None else state.checkpoint + network.step
         result = state.advance(_load(workspace, since, newest), target, settings, roster.sums)
-        results.append(replace(result, events=reported(result.events, network)))
+        results.append(replace(result, events=alertable(result.events, network)))
         current = state.current_events(results[-1].events, newest)
         notices += [as_notice(key, event, network) for key, event in current.items()]
         state.save(path)
-    warn(Audience.of(network, workspace.workdir).tell("watch", notices))
+    warn(Audience.of(network, workspace.workdir).send("watch", notices))
     return results

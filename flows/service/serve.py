@@ -68,7 +68,7 @@ def _open(configs: Sequence[Path], workdir: Path | None) -> list[tuple[Path, Wor
             )
         workspace.check()
         audience = Audience.of(network, workspace.workdir)
-        if faults := audience.faulty_addresses():
+        if faults := audience.invalid_addresses():
             raise InputError("\n".join(faults))
         if not audience.urls:
             variable = network.alerts.urls_from

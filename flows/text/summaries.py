@@ -9,7 +9,7 @@ import xarray as xr
 from fdcore.alerts.events import as_alert
 from fdcore.analyses.watch import Event
 from fdcore.products.csv import outlier_rows
-from fdcore.products.report.pages.impact import verdict
+from fdcore.products.report.pages.impact import impact_summary
 from fdcore.products.report.pages.profile import month_text, peak_table
 from fdcore.settings import Network
 from fdcore.text.formats import amount_text, count_text, format_duration, number_text
@@ -57,7 +57,7 @@ def impact_text(results: dict[str, xr.Dataset], network: Network) -> str:
     for name, result in results.items():
         table = result[["change", "change_lower", "change_upper"]].reset_coords(drop=True)
         rows = table.to_dataframe().set_axis(["change, %", "from", "to"], axis=1).reset_index()
-        parts.append("SIMULATED: " * network.simulated + " ".join(verdict(name, result)))
+        parts.append("SIMULATED: " * network.simulated + " ".join(impact_summary(name, result)))
         parts.append(rows.to_string(index=False, float_format="{:+.1f}".format, na_rep="-"))
     return "\n\n".join(parts)
 

@@ -29,7 +29,7 @@ def audience(tmp_path, hooks):
 def test_an_alert_is_sent_once_when_raised_and_once_when_it_clears(audience, hooks):
     received = []
     for keys in ("a", "a", "ab", "b", "", "", "a"):
-        assert audience.tell("watch", [notice(key) for key in keys]) == []
+        assert audience.send("watch", [notice(key) for key in keys]) == []
         received.append(hooks[0].take())
     assert received == [
         ["a raised"],
@@ -44,16 +44,16 @@ def test_an_alert_is_sent_once_when_raised_and_once_when_it_clears(audience, hoo
 
 def test_a_failed_delivery_is_tried_again_for_that_address_alone(audience, hooks):
     hooks[1].status = 500
-    (warning,) = audience.tell("watch", [notice("a")])
+    (warning,) = audience.send("watch", [notice("a")])
     assert "address 2 in FDCAST_ALERT_URLS" in warning and audience.undelivered() == ["a raised"]
     hooks[1].status = 200
-    assert audience.tell("watch", [notice("a")]) == audience.undelivered() == []
+    assert audience.send("watch", [notice("a")]) == audience.undelivered() == []
     assert hooks[0].take() == hooks[1].take() == ["a raised"]
 
 
 def test_an_event_that_has_ended_is_sent_once_however_often_it_is_passed(audience, hooks):
     for _ in range(3):
-        audience.tell("watch", [notice("a", over=True)])
+        audience.send("watch", [notice("a", over=True)])
     assert hooks[0].take() == ["a raised", "a cleared"]
 
 
@@ -62,10 +62,10 @@ def test_through_any_outages_each_address_receives_raised_and_cleared_in_turn(au
     for _ in range(40):
         for hook in hooks:
             hook.status = chance.choice([200, 200, 503])
-        audience.tell("watch", [notice(key) for key in "ab" if chance.random() < 0.5])
+        audience.send("watch", [notice(key) for key in "ab" if chance.random() < 0.5])
     for hook in hooks:
         hook.status = 200
-    audience.tell("watch", [])
+    audience.send("watch", [])
     for received in (hook.take() for hook in hooks):
         for key in "ab":
             stages = [line[2:] for line in received if line[0] == key]
@@ -74,21 +74,21 @@ def test_through_any_outages_each_address_receives_raised_and_cleared_in_turn(au
 
 
 def test_topics_and_undecided_keys_do_not_clear_each_other(audience, hooks):
-    audience.tell("watch", [notice("a"), notice("b")])
-    audience.tell("silent", [])
-    audience.tell("watch", [], undecided={"a", "never raised"})
+    audience.send("watch", [notice("a"), notice("b")])
+    audience.send("silent", [])
+    audience.send("watch", [], undecided={"a", "never raised"})
     assert hooks[0].take() == ["a raised", "b raised", "b cleared"]
 
 
 def test_a_muted_topic_is_not_sent(tmp_path, hooks):
     audience = Audience("town", Alerts(mute=["failure"]), tmp_path)
-    audience.tell("failure:refit", [notice("a")])
-    audience.tell("watch", [notice("b")])
+    audience.send("failure:refit", [notice("a")])
+    audience.send("watch", [notice("b")])
     assert hooks[0].take() == ["b raised"]
 
 
 def test_many_alerts_share_messages_that_fit_the_channel(audience, hooks):
-    audience.tell("watch", [notice(f"{number:0200}") for number in range(300)])
+    audience.send("watch", [notice(f"{number:0200}") for number in range(300)])
     assert 1 < len(hooks[0].messages) < 5 and len(set(hooks[0].take())) == 300
 
 
@@ -96,8 +96,8 @@ def test_an_address_is_never_stored_logged_or_quoted(audience, hooks, monkeypatc
     hooks[0].status = 500
     monkeypatch.setenv("FDCAST_ALERT_URLS", f"{hooks[0].url} nonsense://the-secret-token")
     with caplog.at_level(logging.INFO):
-        warnings = audience.tell("watch", [notice("a")])
-    assert len(warnings) == 2 and audience.faulty_addresses() == warnings[1:]
+        warnings = audience.send("watch", [notice("a")])
+    assert len(warnings) == 2 and audience.invalid_addresses() == warnings[1:]
     ledger = (audience.workdir / "state/alerts.json").read_text()
     assert "secret" not in f"{warnings}{caplog.text}{ledger}"
     with pytest.raises(ValueError, match="name of the environment variable"):
@@ -108,8 +108,8 @@ def test_a_full_disk_does_not_make_an_alert_repeat(audience, hooks, monkeypatch)
     def full(path):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    audience.tell("watch", [])
+    audience.send("watch", [])
     monkeypatch.setattr(channels, "replacing", full)
     for _ in range(2):
-        assert audience.tell("failure", [notice("a")]) == []
+        assert audience.send("failure", [notice("a")]) == []
     assert hooks[0].take() == ["a raised"]

@@ -1,6 +1,6 @@
 import dataclasses
 
-from fdcore.alerts.notices import announce
+from fdcore.alerts.notices import send_run_alerts
 from fdcore.notes import Note
 from tests.alerts.webhook import listening
 from tests.products.runs import THRESHOLDS, network, small_run
@@ -20,7 +20,7 @@ def test_a_lost_variable_and_a_damaged_file_are_sent_without_server_paths(tmp_pa
     )
     with listening() as hook:
         monkeypatch.setenv("FDCAST_ALERT_URLS", hook.url)
-        assert announce(run, tmp_path) == []
+        assert send_run_alerts(run, tmp_path) == []
         lines = hook.take()
     assert "Ozone is not forecast: OSError: cannot read o3.npz" in lines
     text = "\n".join(lines)

@@ -109,7 +109,7 @@ def test_other_units_convert_what_is_stored_and_impossible_ones_are_refused(tmp_
 
 
 def test_too_many_stations_are_refused_before_anything_is_stored(site, monkeypatch):
-    monkeypatch.setattr(staging, "MOST_STATIONS", 3)
+    monkeypatch.setattr(staging, "MAX_STATIONS", 3)
     before = site.files()
     site.write("many", *(rows(name, "2024-02-02", [1]) for name in "WXYZ"))
     assert "more than 3 stations" in site.pull(2).err

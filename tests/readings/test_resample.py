@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdcore.readings.quality.flags import BAD, GOOD
 from fdcore.readings.resample import Axis
+from fdcore.sources.batch import BAD, GOOD
 from tests.readings.archive.site import Site, rows
 
 WIND = '[variables.pm25]\n[variables.wind]\nrole = "covariate"\nunits = "°"'

@@ -25,7 +25,7 @@ from .day_curves import skipping_notes
 METHODS = ("seasonal", "paper")
 LEVELS = np.array([0.95, 0.99])
 REPLICATES = 5000
-FEWEST_MONTHS = 3
+MIN_MONTHS = 3
 MAX_MONTHS = 96  # older ones add little, at a cost that grows with the cube
 MIN_COVERAGE = 0.75  # of the hours at which a station is normally read
 HOURS = 24
@@ -53,7 +53,7 @@ def next_profile(
     else:
         readings = readings.sel(time=slice(at))
     if not readings.sizes["time"]:
-        raise TooLittleData(f"there are no readings up to then; {FEWEST_MONTHS} months are needed")
+        raise TooLittleData(f"there are no readings up to then; {MIN_MONTHS} months are needed")
     month = local_times(np.array([at], "M8[ns]"), target.timezone).to_numpy("M8[M]")[0] + 1
     readings = Transform.fit(readings, target).night_as_zero(readings, near_readings=True)
     past = monthly_curves(readings, target).isel(month=slice(-MAX_MONTHS, None))
@@ -101,12 +101,12 @@ def check_method(method: str) -> None:
 
 def _skip_reason(months: np.ndarray, coming: int, method: str) -> Note | None:
     """What keeps a station with these months from a forecast."""
-    needed = FEWEST_MONTHS + (method == "paper")
+    needed = MIN_MONTHS + (method == "paper")
     if len(months) < needed:
         return Note("too_few_months", needed=needed, days=MIN_DAYS, count=len(months))
-    if method == "paper" and len(pairs := _pairs(months, coming)) < FEWEST_MONTHS:
+    if method == "paper" and len(pairs := _pairs(months, coming)) < MIN_MONTHS:
         apart = coming - months[-1]
-        return Note("too_few_month_pairs", needed=FEWEST_MONTHS, apart=apart, count=len(pairs))
+        return Note("too_few_month_pairs", needed=MIN_MONTHS, apart=apart, count=len(pairs))
     return None
 
 

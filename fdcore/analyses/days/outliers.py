@@ -24,7 +24,7 @@ MIN_COVERAGE = 0.75  # of a day's readings
 MIN_SEASON_DAYS = 20  # fewer are compared together with the season next to theirs
 
 
-def unusual_days(
+def score_days(
     readings: xr.Dataset, target: Target, method: str = VOTE, window: Window = WHOLE_DAY
 ) -> xr.Dataset:
     """Score each station's days within their groups, by one detector or by the vote of all.

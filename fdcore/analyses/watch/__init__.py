@@ -2,6 +2,6 @@
 
 from .contract import Event
 from .live import WatchState
-from .replay import DETECTORS, Watched, watch
+from .replay import DETECTORS, WatchResult, watch
 
-__all__ = ["DETECTORS", "Event", "WatchState", "Watched", "watch"]
+__all__ = ["DETECTORS", "Event", "WatchResult", "WatchState", "watch"]

@@ -17,7 +17,7 @@ from fdcore.target import Target
 
 from .contract import Event
 from .peers import Peers
-from .replay import Watched, new_detector
+from .replay import WatchResult, new_detector
 
 _REPLAYED = pd.Timedelta(days=7)  # by every run
 _CURRENT_FOR = pd.Timedelta(days=1)  # after an event has cleared
@@ -45,7 +45,9 @@ class WatchState(Stored, key="watch_state"):
             self.fingerprint, self.detector, self.checkpoint = fingerprint, None, None
         return stale
 
-    def advance(self, readings: xr.Dataset, target: Target, settings: Watch, sums: Sums) -> Watched:
+    def advance(
+        self, readings: xr.Dataset, target: Target, settings: Watch, sums: Sums
+    ) -> WatchResult:
         """Test ``readings``, which must begin right after ``checkpoint``."""
         if self.detector is None:
             self.detector = new_detector(readings, target, settings, sums)
@@ -55,7 +57,7 @@ class WatchState(Stored, key="watch_state"):
             self.detector.advance(readings.isel(time=slice(old)))
             self.checkpoint = times[old - 1]
         recent = readings.isel(time=slice(old, None))
-        return Watched.of(copy.deepcopy(self.detector), recent, target.variable)
+        return WatchResult.of(copy.deepcopy(self.detector), recent, target.variable)
 
     def current_events(self, events: list[Event], now: pd.Timestamp) -> dict[str, Event]:
         """The events that are open or just over, each under a key that it keeps for good.

@@ -16,20 +16,20 @@ from fdcore.target import Target
 from fdcore.text.formats import local_text
 
 from .contract import Detector, Event
-from .glr import Steps
+from .glr import GlrDetector
 from .night_boxplot import NightBoxplot
 from .peers import Peers, peer_groups
 
 log = logging.getLogger(__name__)
 
-DETECTORS: dict[str, type[Detector]] = {"steps": Steps, "night_boxplot": NightBoxplot}
+DETECTORS: dict[str, type[Detector]] = {"steps": GlrDetector, "night_boxplot": NightBoxplot}
 
 _DEFAULTS = Watch()
 _SILENCE = pd.Timedelta(days=3)  # longer than a weekend, on which the night test may be learning
 
 
 @dataclass(frozen=True)
-class Watched:
+class WatchResult:
     """The events in the order raised, and the readings beside what was expected of them."""
 
     events: list[Event]
@@ -44,7 +44,7 @@ class Watched:
         expected = observed.copy(data=detector.advance(readings))
         return cls(detector.events, observed, expected, detector.needs)
 
-    def since(self, start: pd.Timestamp, zone: str) -> "Watched":
+    def since(self, start: pd.Timestamp, zone: str) -> "WatchResult":
         """The part from ``start`` on. Warns if the detector was still learning by then."""
         if start < (oldest := self.observed.indexes["time"][0]) + pd.Timedelta(days=1):
             raise ArgumentError(
@@ -58,9 +58,9 @@ class Watched:
             name, first = str(self.observed.name), pd.Timestamp(tested.idxmax().values)
             log.warning(Note("watched_only_from", name, time=first, needs=self.needs))
         events, period = [e for e in self.events if e.raised >= start], {"time": slice(start, None)}
-        return Watched(events, self.observed.sel(period), self.expected.sel(period), self.needs)
+        return WatchResult(events, self.observed.sel(period), self.expected.sel(period), self.needs)
 
-    def unjudged(self) -> dict[str, Note]:
+    def untested(self) -> dict[str, Note]:
         """Why each station that is not being watched is not. It is an error if none was."""
         tested, present = self.expected.notnull(), self.observed.notnull()
         if not tested.any():
@@ -78,13 +78,13 @@ class Watched:
         }
 
 
-def not_watched(results: list[Watched]) -> list[Note]:
+def not_watched(results: list[WatchResult]) -> list[Note]:
     """The variables and stations that were left out, and why. It is an error if all were."""
     notes, refusals = [], []
     for result in results:
         name = str(result.observed.name)
         try:
-            left_out = result.unjudged().items()
+            left_out = result.untested().items()
             notes += [Note("station_not_watched", name, [s], cause=why) for s, why in left_out]
         except TooLittleData as error:
             refusals.append(cause_of(error))
@@ -101,10 +101,10 @@ def new_detector(readings: xr.Dataset, target: Target, settings: Watch, sums: Su
 
 def watch(
     readings: xr.Dataset, target: Target, settings: Watch = _DEFAULTS, sums: Sums | None = None
-) -> Watched:
+) -> WatchResult:
     """The rises and falls of ``target`` that live running would have raised, and when.
 
     ``sums`` names the stations that are weighted sums of others, as ``[derived]`` does.
     """
     detector = new_detector(readings, target, settings, sums or {})
-    return Watched.of(detector, readings, target.variable)
+    return WatchResult.of(detector, readings, target.variable)

@@ -23,9 +23,9 @@ from fdcore.target import Target
 
 from .station import StationModel
 
-_FEWEST_PAIRS = 10
-_MOST_PAIR_VALUES = 1_000_000
-_FEWEST_POINTS = 6
+_MIN_PAIRS = 10
+_MAX_PAIR_VALUES = 1_000_000
+_MIN_POINTS = 6
 _OBSERVED_SHARE = 0.25  # of a successor; under a half, since nights count as gaps
 
 
@@ -96,7 +96,7 @@ class CurveModel(StationModel):
             if historical:
                 rows = rows[historical_matrix(windows[rows - points + 1, points:])]
             else:
-                rows = thin_evenly(rows, max(_MOST_PAIR_VALUES // windows.shape[1], 4000), target)
+                rows = thin_evenly(rows, max(_MAX_PAIR_VALUES // windows.shape[1], 4000), target)
             cut = windows[rows - points + 1]
             inputs = CurveInputs(cut[:, :points], baseline[rows, station], clock[rows])
             return gap_filler, learn(Pairs(inputs, cut[:, points:], rows))
@@ -145,7 +145,7 @@ def thin_evenly(rows: np.ndarray, most: int, target: Target) -> np.ndarray:
 
 
 def _points(target: Target) -> int:
-    return max(target.horizon, _FEWEST_POINTS)
+    return max(target.horizon, _MIN_POINTS)
 
 
 def _clock(times: np.ndarray, target: Target) -> np.ndarray:
@@ -169,8 +169,8 @@ def _pair_rows(series: np.ndarray, target: Target) -> np.ndarray:
         seen[rows + 1 + horizon] - seen[rows + 1],
     )
     rows = rows[(before >= _OBSERVED_SHARE * points) & (after >= _OBSERVED_SHARE * horizon)]
-    if len(rows) < max(_FEWEST_PAIRS, horizon):
-        needed = points + horizon + max(_FEWEST_PAIRS, horizon) - 1
+    if len(rows) < max(_MIN_PAIRS, horizon):
+        needed = points + horizon + max(_MIN_PAIRS, horizon) - 1
         span = needed * target.step
         raise TooLittleData(Note("too_few_pairs", horizon=horizon, needed=needed, span=span))
     return rows

@@ -18,9 +18,9 @@ from fdcore.target import Target
 
 from .features import FeatureEncoder, Features
 
-_FEWEST_DAYS, _FEWEST_STEPS = 10, 100
-_MOST_CELLS = 2_400_000  # origins × leads × stations behind the regressions
-_MOST_ROWS = 150_000  # of those, behind the trees
+_MIN_DAYS, _MIN_STEPS = 10, 100
+_MAX_CELLS = 2_400_000  # origins × leads × stations behind the regressions
+_MAX_ROWS = 150_000  # of those, behind the trees
 _ROWS_PER_READING = 3  # more forecasts of the same reading teach nothing new
 # Both penalties are in days' worth of evidence, so a short record is shrunk more.
 _POOLING = 200.0  # of a station's coefficients towards the network's
@@ -52,14 +52,14 @@ class Boosted(Model, key="model:boosted"):
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
         steps, stations = readings.sizes["time"], readings.sizes["station"]
         day = target.steps("1D")
-        needed = max(_FEWEST_DAYS * day, 4 * target.horizon, _FEWEST_STEPS)
+        needed = max(_MIN_DAYS * day, 4 * target.horizon, _MIN_STEPS)
         observed = np.isfinite(values_of(readings, target.variable))
         reported = np.flatnonzero(observed.any(axis=1))
         if len(reported) < needed / 3 or np.ptp(reported) + 1 < needed:
             raise TooLittleData(Note("boosted_too_short", needed=needed, count=len(reported)))
         encoder = FeatureEncoder.fit(readings, target)
         window, _ = window_for(readings, readings["time"].values[-1], target, steps)
-        most = _MOST_CELLS // (stations * target.horizon)
+        most = _MAX_CELLS // (stations * target.horizon)
         origins = spaced_rows(reported[0] + day, reported[-1], most, day)
         features = encoder.features(window, origins)
         times = valid_times(window, origins, target)
@@ -90,7 +90,7 @@ class Boosted(Model, key="model:boosted"):
         rng = np.random.default_rng(target.seed)
         drawn = rng.random(observed_cells.shape) < target.leads[:, None] ** -_NEAR_LEADS_POWER
         cells = sample_cells(
-            observed_cells & drawn, min(_MOST_ROWS, _ROWS_PER_READING * observed.sum()), rng
+            observed_cells & drawn, min(_MAX_ROWS, _ROWS_PER_READING * observed.sum()), rng
         )
         table = table_of(_tree_columns(features, linear), cells)
         values, weights = residual[cells] / lead_mae[cells[1]], sample_weight_at(linear)[cells]

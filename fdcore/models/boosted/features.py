@@ -21,7 +21,7 @@ from .neighbours import Neighbours, carried_forward
 
 _CLIP = 8.0  # typical anomalies; keeps a faulty reading from throwing the linear part
 _FULL_LIGHT = 500.0  # W/m² of clear sky, at which a reading of the clouds counts in full
-_MOST_FACTORS = 6
+_MAX_FACTORS = 6
 _FIELD_STEPS = 9000
 
 
@@ -60,7 +60,7 @@ class FeatureEncoder(Stored, key="feature_encoder"):
         anomaly_scale = np.maximum(anomaly_scale, max(1e-3 * anomaly_scale.mean(), 1e-9))
         clipped = np.clip(anomaly / anomaly_scale, -_CLIP, _CLIP)
         recent = clipped[np.flatnonzero(np.isfinite(clipped).any(axis=1))[-_FIELD_STEPS:][0] :]
-        state = sarh.stabilised(sarh.by_moments(recent, min(_MOST_FACTORS, len(anomaly_scale))))
+        state = sarh.stabilised(sarh.by_moments(recent, min(_MAX_FACTORS, len(anomaly_scale))))
         levels = {}
         for name in (*target.covariates, *target.known_ahead):
             values = values_of(readings, name)

@@ -11,7 +11,7 @@ from fdcore.series.rolling import running_mean
 
 from .choice import HOUR, Term
 
-_LEAST_WEIGHT = 0.5
+_MIN_WEIGHT = 0.5
 _STEPS_AT_ONCE = 500  # stations × steps; with their paths, these stay in the processor's cache
 
 
@@ -36,7 +36,7 @@ def nowcast(values: np.ndarray, hours: int = 12, per_hour: int = 1) -> np.ndarra
     known, counted = np.where(seen, hourly, 0), seen.astype(hourly.dtype)
     total, weights = np.zeros_like(low), np.zeros_like(low)
     with np.errstate(divide="ignore", invalid="ignore"):
-        weight = np.where(high > 0, np.maximum(low / high, _LEAST_WEIGHT), 1)
+        weight = np.where(high > 0, np.maximum(low / high, _MIN_WEIGHT), 1)
         for hour in oldest_first:
             for running, added in ((total, known), (weights, counted)):
                 running *= weight

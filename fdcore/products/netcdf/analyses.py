@@ -8,7 +8,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from fdcore.notes import Note
+from fdcore.notes import Note, notes_of
 from fdcore.products.gis.rasters import write_cog, write_style
 from fdcore.products.layers import band_layers
 from fdcore.series.arrays import places_of
@@ -23,7 +23,6 @@ from .cf import (
     with_intervals,
     write_netcdf,
 )
-from .notes import notes_of
 
 RASTER_SUFFIXES = (".tif", ".tiff")
 _CHANGE_NAMES = {

@@ -15,7 +15,7 @@ from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import translated
 
 # A page shares these among its variables, which keeps it small and quick to write on any network.
-MOST_CHARTS, MOST_ROWS = 24, 2000
+MAX_CHARTS, MAX_ROWS = 24, 2000
 
 
 def page_beside(output: Path) -> Path:

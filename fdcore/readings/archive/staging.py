@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fdcore.errors import InputError, some_of
-from fdcore.readings.quality.flags import NOT_EVALUATED
+from fdcore.sources.batch import NOT_EVALUATED
 from fdcore.sources.stations.names import name_key
-from fdcore.sources.stations.roster import MOST_STATIONS
+from fdcore.sources.stations.roster import MAX_STATIONS
 
 _ROW = np.dtype([("station", "i4"), ("time", "M8[ms]"), ("value", "f8"), ("source_flag", "i1")])
 _MAX_ROWS, _MAX_CHUNKS = 2_000_000, 5_000  # before they go to disk, which keeps memory flat
@@ -59,9 +59,9 @@ class RowBuffer:
         # NetCDF text ends at a NUL, and must be Unicode.
         name = str(station).replace("\0", "").encode(errors="replace").decode()
         number = self._stations.setdefault(name, len(self._stations))
-        if number >= MOST_STATIONS:
+        if number >= MAX_STATIONS:
             raise InputError(
-                f"the sources name more than {MOST_STATIONS:,} stations "
+                f"the sources name more than {MAX_STATIONS:,} stations "
                 f"({some_of(list(self._stations)[-3:])}, …), which is the most that fdcast takes; "
                 "check that `station` in [[sources]] is the right column, or split the network"
             )

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from fdcore.disk import flush
+from fdcore.disk import ARCHIVE, flush
 from fdcore.notes import Note, cause_of
 from fdcore.sources.stations.names import namesakes
 
@@ -33,7 +33,7 @@ _TABLES = ("files", "stations", "namesakes", "places", "axes", "clocks")
 
 
 def archive_folder(workdir: Path) -> Path:
-    return Path(workdir) / "archive"
+    return Path(workdir) / ARCHIVE
 
 
 def damaged_files(workdir: Path) -> list[Path]:

@@ -7,8 +7,8 @@ import xarray as xr
 from fdcore.series.arrays import places_of
 from fdcore.settings import Network
 from fdcore.settings.variables import Variable
+from fdcore.sources.batch import BAD, GOOD, SUSPECT
 
-from .flags import BAD, GOOD, SUSPECT
 from .flat_line import Runs, flat_line_flags
 from .neighbours import nearest_reporting, neighbour_outliers
 from .recent_range import WEEK

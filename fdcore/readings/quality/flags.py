@@ -1,11 +1,11 @@
-"""QARTOD's flags, and its gross range test."""
+"""QARTOD's gross range test."""
 
 import numpy as np
 import pandas as pd
 
 from fdcore.settings.variables import Variable
+from fdcore.sources.batch import BAD, GOOD, SUSPECT
 
-GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9
 _FILL_VALUE_LIMIT = 1e19  # no measurement is beyond it, but NetCDF's and loggers' fill values are
 
 

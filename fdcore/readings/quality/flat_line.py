@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from .flags import BAD, GOOD, SUSPECT
+from fdcore.sources.batch import BAD, GOOD, SUSPECT
+
 from .neighbours import neighbour_values
 from .recent_range import WEEK, weekly_count, weekly_quantiles
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .flags import BAD, GOOD, SUSPECT
+from fdcore.sources.batch import BAD, GOOD, SUSPECT
+
 from .flat_line import Runs
 from .neighbours import neighbour_values
 from .recent_range import range_excess, weekly_quantiles

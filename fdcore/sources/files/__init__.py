@@ -4,9 +4,5 @@
 - ``decode/`` turns bytes into a table of text, ``times/`` parses its times, and ``layout/`` finds
   its header, columns and values. Each guesses only what the settings leave open.
 - ``standards/`` reads the formats that need no guessing: CF NetCDF, NDBC and ERDDAP.
-- ``regex_mask`` converts to a network's variables and units, and ``source`` yields the batches.
+- ``matching`` converts to a network's variables and units, and ``source`` yields the batches.
 """
-
-from .source import absent_variables
-
-__all__ = ["absent_variables"]

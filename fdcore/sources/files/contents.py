@@ -9,7 +9,6 @@ import numpy as np
 from fdcore.errors import InputError
 from fdcore.notes import Note, cause_of
 
-NOT_EVALUATED, SUSPECT, BAD = 2, 3, 4  # QARTOD
 UNNAMED = "value"  # the variable of a table that does not say what it measures
 Locate = Callable[[int], str]  # from a row's index to its place in the file, for a message
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from .decode.unpack import is_ignored
 
 FileState = list[int]  # size, and the time of the last change
-_WORKDIR_FOLDERS = ("archive", "runs", "latest", "state", "analyses", "outliers")  # of a workdir
+_WORKDIR_FOLDERS = (ARCHIVE, "runs", "latest", "state", "analyses", "outliers")  # of a workdir
 
 
 def matching_files(path: Path, exclude: Collection[Path] = ()) -> tuple[Path, dict[str, FileState]]:
@@ -29,7 +29,7 @@ def matching_files(path: Path, exclude: Collection[Path] = ()) -> tuple[Path, di
     @cache
     def is_excluded(folder: str) -> bool:
         above, name = os.path.split(folder)
-        within = (root / above / "archive" / "archive.json").is_file() and name in _WORKDIR_FOLDERS
+        within = (root / above / ARCHIVE / ARCHIVE_INDEX).is_file() and name in _WORKDIR_FOLDERS
         return bool(folder) and (within or is_ignored(name) or is_excluded(above))
 
     others = {os.path.relpath(other, root) for other in exclude}

@@ -18,7 +18,7 @@ from .contents import UNNAMED, Contents, Series
 from .layout import words
 from .ordering import at_interval_ends, intervals, subset
 
-PIECE_ROWS = 500_000
+CHUNK_ROWS = 500_000
 
 
 class VariableMatcher:
@@ -74,7 +74,7 @@ def network_series(
     """Those of the file ``name`` that the network has a variable for, in its names and units."""
     for variable, series in _best_matches(contents, name, matcher):
         config, units = network.variables[variable], options.units_of(variable) or series.units
-        series = with_stamps(series, options, network.step, options.timezone or network.timezone)
+        series = stamped_at_end(series, options, network.step, options.timezone or network.timezone)
         values = series.value
         if units and config.units and units != config.units and len(values):
             lengths = _interval_lengths(series, options, network.step)
@@ -120,22 +120,22 @@ def _interval_lengths(series: Series, options: FileFormat, step: pd.Timedelta) -
     return np.full(len(series.time), options.interval.to_timedelta64(), "timedelta64[ms]")
 
 
-def with_stamps(series: Series, options: FileFormat, step: pd.Timedelta, zone: str) -> Series:
+def stamped_at_end(series: Series, options: FileFormat, step: pd.Timedelta, zone: str) -> Series:
     """With each time at the end of its interval."""
     if options.stamp == "end":
         return series
     return at_interval_ends(series, _interval_lengths(series, options, step), zone)
 
 
-def in_pieces(all_series: Iterable[Series]) -> Iterator[pd.DataFrame]:
+def row_chunks(all_series: Iterable[Series]) -> Iterator[pd.DataFrame]:
     """Rows, a bounded number at a time: short series together, and long ones in parts."""
     pending: list[Series] = []
     rows = 0
     for series in all_series:
-        for first in range(0, len(series.time), PIECE_ROWS):
-            pending.append(subset(series, slice(first, first + PIECE_ROWS)))
+        for first in range(0, len(series.time), CHUNK_ROWS):
+            pending.append(subset(series, slice(first, first + CHUNK_ROWS)))
             rows += len(pending[-1].time)
-            if rows >= PIECE_ROWS:
+            if rows >= CHUNK_ROWS:
                 yield as_rows(pending)
                 pending, rows = [], 0
     if pending:

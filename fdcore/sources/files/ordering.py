@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fdcore.notes import Note
+from fdcore.sources.batch import BAD
 
-from .contents import BAD, ConflictingReadings, Contents, Locate, Series
+from .contents import ConflictingReadings, Contents, Locate, Series
 
 _NONEXISTENT, _INVALID = -1, -2  # ranks below that of an ordinary reading
 

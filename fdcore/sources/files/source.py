@@ -22,7 +22,7 @@ from .discovery import FileState, matching_files
 from .layout.metadata import file_stem
 from .layout.parse import Request
 from .layout.words import is_variable
-from .matching import PIECE_ROWS, VariableMatcher, in_pieces, network_series
+from .matching import CHUNK_ROWS, VariableMatcher, network_series, row_chunks
 from .read import FRESH_SECONDS, read_files
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,7 @@ class _Scan:
             # A last line that was held back is taken once the file has been at rest.
             if complete or self.started - state[1] / 1e9 >= FRESH_SECONDS:
                 self.done[new[path]] = state
-            if rows >= PIECE_ROWS or len(self.pending) >= _BATCH_SERIES:
+            if rows >= CHUNK_ROWS or len(self.pending) >= _BATCH_SERIES:
                 yield from self._flush()
                 rows = 0
         yield from self._flush()
@@ -163,7 +163,7 @@ class _Scan:
 
     def _flush(self) -> Iterator[Batch]:
         pending, self.pending = self.pending, []
-        return map(Batch, in_pieces(pending))
+        return map(Batch, row_chunks(pending))
 
     def _last_batch(self) -> Batch:
         warnings = list(dict.fromkeys(self.warnings))

@@ -19,7 +19,7 @@ from .coordinates import valid_place
 from .listing import StationList, loose_key, read_station_list
 from .names import name_key
 
-MOST_STATIONS = 20_000
+MAX_STATIONS = 20_000
 Places = Mapping[str, Sequence[float]]  # latitude and longitude, by station
 _PLACE = ["lat", "lon"]
 
@@ -30,7 +30,7 @@ class Roster:
     published: dict[str, str]  # from a name as the sources spell it; it may be outside the network
     sums: dict[str, dict[str, float]]  # the derived stations that can be made, parts first
     warnings: list[Note]
-    unmade: list[Note]  # why each of the other derived stations cannot
+    derived_errors: list[Note]  # why each of the other derived stations cannot
 
 
 def roster(
@@ -63,13 +63,13 @@ def roster(
     unlisted = sorted(measured - set(listed.places.index))
     names = [name for name in listed.places.index if name in kept]
     names += [] if use == "listed" else unlisted
-    if len(names) > MOST_STATIONS:
+    if len(names) > MAX_STATIONS:
         raise InputError(
-            f"the network has {len(names):,} stations, and fdcast takes up to {MOST_STATIONS:,}; "
+            f"the network has {len(names):,} stations, and fdcast takes up to {MAX_STATIONS:,}; "
             'split it, or set use = "measured" under [stations]'
         )
     table = listed.places.reindex(names).fillna(_source_places(places, published))
-    sums, unmade = _derived_weights(network, table, published, measured)
+    sums, derived_errors = _derived_weights(network, table, published, measured)
     for name, weights in sums.items():
         if name not in table.index or table.loc[name].isna().any():
             table.loc[name] = _centroid(table.loc[list(weights)], list(weights.values()))
@@ -88,7 +88,7 @@ def roster(
         warnings.append(
             Note("misplaced_stations" if more else "misplaced_station", stations=more, cause=cause)
         )
-    return Roster(table, published, sums, warnings + unmade, unmade)
+    return Roster(table, published, sums, warnings + derived_errors, derived_errors)
 
 
 def _finder(
@@ -143,23 +143,23 @@ def _derived_weights(
     network: Network, table: pd.DataFrame, published: dict[str, str], measured: set[str]
 ) -> tuple[dict[str, dict[str, float]], list[Note]]:
     sums: dict[str, dict[str, float]] = {}
-    unmade = []
+    derived_errors = []
     usable = measured & set(table.index)
     spellings = {spelling: name for spelling, name in published.items() if name in usable}
     for name, weights in network.derived.items():
         parts = spellings | {known: known for known in sorted({*usable, *sums})}
         find = _finder(parts, (str, name_key))
         if name in measured:
-            unmade.append(Note("derived_name_taken", stations=[name]))
+            derived_errors.append(Note("derived_name_taken", stations=[name]))
         elif missing := [part for part in weights if find(part) is None]:
             part = unknown("station", missing[0], parts)
-            unmade.append(Note("derived_part_missing", stations=[name], part=part))
+            derived_errors.append(Note("derived_part_missing", stations=[name], part=part))
         else:
             sums[name] = {}
             for part, weight in weights.items():
                 if weight and (found := find(part)) is not None:
                     sums[name][found] = sums[name].get(found, 0) + weight
-    return sums, unmade
+    return sums, derived_errors
 
 
 def _centroid(parts: pd.DataFrame, weights: list[float]) -> tuple[float, float]:

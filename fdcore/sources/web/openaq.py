@@ -16,8 +16,7 @@ from fdcore.errors import InputError
 from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.web import OPENAQ_URL, OpenAqSource
-from fdcore.sources.batch import Batch
-from fdcore.sources.files.contents import NOT_EVALUATED, SUSPECT
+from fdcore.sources.batch import NOT_EVALUATED, SUSPECT, Batch
 from fdcore.sources.stations.coordinates import valid_place
 from fdcore.text.formats import utc_text
 

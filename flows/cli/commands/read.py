@@ -23,9 +23,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     from fdcore.products.csv import write_csv
     from fdcore.settings.fields import check_zone
-    from fdcore.sources.files.contents import BAD
+    from fdcore.sources.batch import BAD
     from fdcore.sources.files.layout.parse import Request
-    from fdcore.sources.files.matching import in_pieces, with_stamps
+    from fdcore.sources.files.matching import row_chunks, stamped_at_end
     from fdcore.sources.files.ordering import subset
     from fdcore.sources.files.read import read_file
 
@@ -46,8 +46,8 @@ def run(arguments: argparse.Namespace) -> None:
     if not any((series.flag != BAD).any() for series in contents.series):
         log.warning("%s has times but no valid reading; check what it was read as", arguments.file)
     ended = (
-        with_stamps(s, given, pd.Timedelta(hours=1), given.timezone or zone)
+        stamped_at_end(s, given, pd.Timedelta(hours=1), given.timezone or zone)
         for s in contents.series
     )
     valid = (subset(series, series.flag != BAD) for series in ended)
-    write_csv(in_pieces(valid), ["station", "time", "variable", "value"], sys.stdout)
+    write_csv(row_chunks(valid), ["station", "time", "variable", "value"], sys.stdout)

@@ -10,6 +10,7 @@ import holidays
 import pandas as pd
 
 from fdcore.notes import Note
+from fdcore.readings.archive import archive_folder
 from fdcore.settings.fields import parse_duration
 from fdcore.settings.files import FileFormat
 from fdcore.settings.preset import read_preset
@@ -97,6 +98,6 @@ def _name(found: Survey, output: Path) -> str:
     name = output.stem if output.stem != "network" else folder.name
     name = re.sub(r"[^\w-]+", "-", name).strip("-") or "network"
     taken = output.parent / name
-    if taken == output or (taken.exists() and not (taken / "archive").is_dir()):
+    if taken == output or (taken.exists() and not archive_folder(taken).is_dir()):
         return f"{name}-forecast"
     return name

@@ -11,7 +11,8 @@ import pandas as pd
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import BAD, Contents, Incomplete, NotReadings, Series, left_out
+from fdcore.sources.batch import BAD
+from fdcore.sources.files.contents import Contents, Incomplete, NotReadings, Series, left_out
 from fdcore.sources.files.decode.detect import read_records
 from fdcore.sources.files.discovery import matching_files
 from fdcore.sources.files.layout import words

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import outliers as benchmark
 from fdcore.analyses.days.day_curves import Window
-from fdcore.analyses.days.outliers import day_groups, outlier_table, unusual_days
+from fdcore.analyses.days.outliers import day_groups, outlier_table, score_days
 from fdcore.errors import InputError, TooLittleData
 from fdcore.series.calendar import is_working_day
 from tests.curves.odd_curves import ordinary_curves
@@ -20,7 +20,7 @@ def days(count=84, points=24):
 def outlier_dates(curves, target=None, **options):
     step = pd.Timedelta(days=1) / curves.shape[1]
     readings = as_readings(curves.ravel(), step, start=pd.Timestamp("2024-03-04") + step)
-    scored = unusual_days(readings, target or hourly_target(step=step), **options)
+    scored = score_days(readings, target or hourly_target(step=step), **options)
     return set(outlier_table(scored)["date"])
 
 
@@ -69,7 +69,7 @@ def test_a_logger_that_rests_at_night_is_judged_on_its_other_hours():
 
 
 def test_days_off_that_are_too_few_are_not_judged_and_it_is_said():
-    scored = unusual_days(as_readings(days(21).ravel()), hourly_target(cycles=("week",)))
+    scored = score_days(as_readings(days(21).ravel()), hourly_target(cycles=("week",)))
     assert scored["score"].count() == 15
     assert scored.attrs["notes"] == ["days off are not judged at S0: there are fewer than 10"]
 

@@ -169,7 +169,7 @@ def test_constant_zero_and_empty_stations_raise_nothing_and_are_named():
     values[:, 0], values[:, 1], values[:, 2] = 5, 0, np.nan
     result = watch(readings_of(values), FLOW)
     assert result.events == []
-    assert list(result.unjudged()) == ["S1", "S2"]
+    assert list(result.untested()) == ["S1", "S2"]
 
 
 def test_other_variables_have_falls_too():

@@ -8,7 +8,7 @@ import xarray as xr
 from fdcore.readings.archive import Archive
 from fdcore.text.formats import utc_text
 from fdcore.workdir import model_store
-from fdcore.workdir.runs import issue_of, published_runs, read_record
+from fdcore.workdir.runs import issue_time_of, published_runs, read_record
 from fdflows.jobs.forecast import run_refit
 from tests.flows.dropping import Town, band
 from tests.synthetic import HOUR
@@ -148,7 +148,7 @@ def test_old_runs_are_pruned_and_readings_are_not(tmp_path):
     for _ in range(4):
         town.advance(2)
         record = town.run_on_schedule()
-    assert [issue_of(run) for run in published_runs(town.workdir)] == [
+    assert [issue_time_of(run) for run in published_runs(town.workdir)] == [
         town.now - 2 * HOUR,
         town.now,
     ]

@@ -10,7 +10,7 @@ import rasterio
 import xarray as xr
 from pyproj import Transformer
 
-from fdcore.readings.quality.flags import SUSPECT
+from fdcore.sources.batch import SUSPECT
 from tests.readings.archive.site import Site, rows
 from tests.synthetic import city
 

@@ -4,7 +4,7 @@ import pytest
 from fdcore.numerics.quantiles import LEVELS, NORMAL_SCORES
 from fdcore.outlook.indices.choice import Term
 from fdcore.outlook.indices.grading import grade
-from fdcore.settings.index import SHIPPED, shipped_index
+from fdcore.settings.index import SHIPPED_INDICES, shipped_index
 
 
 def sub_index(concentrations, points, table):
@@ -65,7 +65,7 @@ def test_every_bound_gives_its_categorys_top_and_the_next_figure_one_more(index)
         np.testing.assert_array_equal(beyond - 1, tops[:-1])
 
 
-@pytest.mark.parametrize("index", SHIPPED)
+@pytest.mark.parametrize("index", SHIPPED_INDICES)
 def test_chances_match_pollutants_simulated_with_one_error(index):
     table, score = shipped_index(index), np.random.default_rng(0).normal(size=100_000)
     normals = {"pm25": (30.45, 12), "no2": (70.5, 45), "o3": (60.5, 9)}

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from fdcore.products.report.pages.forecast import write_report
-from fdcore.settings.report import Report
+from fdcore.settings.outputs import Report
 
 
 class Page(HTMLParser):

@@ -51,7 +51,7 @@ def test_a_simulated_report_in_spanish_says_so_on_the_page_each_map_and_each_cha
 
 
 def test_a_thousand_stations_all_have_a_marker_a_row_and_a_chart_on_request(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_CHARTS", 3)
+    monkeypatch.setattr(page, "MAX_CHARTS", 3)
     monkeypatch.setattr("fdcore.forecaster.Field.fit", lambda *_: None)
     readings = city(days=3, stations=1000)
     readings["pm25"].values[:, 641] *= 20

@@ -5,9 +5,9 @@ import pytest
 from benchmarks.networks import BENCHMARKS
 from benchmarks.quality import fireworks, flags_of, network_of
 from fdcore.readings.quality import checks
-from fdcore.readings.quality.flags import BAD, GOOD, MISSING, SUSPECT
 from fdcore.readings.quality.recent_range import weekly_quantiles
 from fdcore.settings import Network
+from fdcore.sources.batch import BAD, GOOD, MISSING, SUSPECT
 from tests.readings.archive.site import Site, rows
 from tests.synthetic import as_readings, city
 

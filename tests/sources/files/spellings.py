@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import BAD
+from fdcore.sources.batch import BAD
 from fdcore.sources.files.layout.parse import Request
 from fdcore.sources.files.read import read_bytes
 

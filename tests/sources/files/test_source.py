@@ -6,9 +6,8 @@ import pytest
 
 from fdcore.settings import Network
 from fdcore.sources.batch import EVERYWHERE
-from fdcore.sources.files import absent_variables
 from fdcore.sources.files import read as reader
-from fdcore.sources.files.source import read
+from fdcore.sources.files.source import absent_variables, read
 from fdcore.text.formatter import Formatter
 
 HEAD = "time,station,pm25\n"

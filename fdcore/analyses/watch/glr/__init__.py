@@ -31,7 +31,7 @@ _PRESSURE_UNIT = 0.1  # a leak that adds 15 % to the flow takes far less off the
 
 
 @dataclass(eq=False)
-class Steps(Stored, key="glr_detector"):
+class GlrDetector(Stored, key="glr_detector"):
     """GLR detector of steps in one variable. A second one follows the ``pressure``, if any."""
 
     target: Target
@@ -41,7 +41,7 @@ class Steps(Stored, key="glr_detector"):
     n_rows: int  # scanned so far
     state: dict[str, np.ndarray]  # and of State
     closed: list[Event]
-    pressure: "Steps | None" = None
+    pressure: "GlrDetector | None" = None
 
     @classmethod
     def start(cls, readings: xr.Dataset, target: Target, settings: Watch) -> Self:

@@ -19,7 +19,7 @@ from .colours import BLUE, GREY, INK
 from .figures import DASHED, as_image, chart, label_of, with_units
 
 _DAY = pd.Timedelta(days=1)
-_MOST_LEADS, _MOST_TIMES = 200, 500  # points in a line
+_MAX_LEADS, _MAX_TIMES = 200, 500  # points in a line
 _HOUR_SPACINGS = (1 / 12, 0.25, 0.5, 1, 2, 3, 6)
 _SPACINGS = {
     **{text: pd.Timedelta(text) for text in ("1min", "5min", "15min", "30min", "1h", "2h", "3h")},
@@ -89,7 +89,7 @@ class Leads:
             self.label, unit, self.spacings = fmt("Minutes ahead"), "1min", [1, 5, 10, 15, 30]
         elif network.horizon > pd.Timedelta(days=4):
             self.label, unit, self.spacings = fmt("Days ahead"), "1D", [1, 2, 7, 14, 30]
-        stride, step = 1 + count // _MOST_LEADS, network.step / pd.Timedelta(unit)
+        stride, step = 1 + count // _MAX_LEADS, network.step / pd.Timedelta(unit)
         self.index = np.arange(0, count, stride) if count > 1 else np.zeros(2, int)
         self.x = (self.index + 1 if count > 1 else np.arange(2)) * step
 
@@ -149,7 +149,7 @@ def comparison(
             points = pd.DataFrame(
                 {"position": timeline(series["time"]), "value": series.to_numpy()}
             )
-            bins = np.arange(len(points)) // (1 + len(times) // _MOST_TIMES)
+            bins = np.arange(len(points)) // (1 + len(times) // _MAX_TIMES)
             means = points.groupby(bins).mean()
             axes.plot(*means.to_numpy().T, color=colour, linewidth=1, marker="." * (len(means) < 3))
         timeline.mark(axes)

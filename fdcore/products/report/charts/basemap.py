@@ -16,7 +16,7 @@ from fdcore.outlook.result import Run
 
 WIDTH = 400  # of the drawing, in units that are about a pixel on a phone
 _TALLEST, _FOOT = 340, 16
-_MOST_LABELS = 40
+_MAX_LABELS = 40
 _METRES_PER_DEGREE = 111_195
 _LETTER, _LINE = 5.2, 11  # the room that a label's text takes
 
@@ -162,7 +162,7 @@ def _markers(
     taken = list(shapely.box(*(places - radius).T, *(places + radius).T))
     markers = []
     for station, name, (x, y) in zip(stations, names, places.tolist(), strict=True):
-        label = _place_label(name, x, y, radius + 2, taken) if len(names) <= _MOST_LABELS else None
+        label = _place_label(name, x, y, radius + 2, taken) if len(names) <= _MAX_LABELS else None
         markers.append(Marker(station, name, x, y, label))
     return markers
 

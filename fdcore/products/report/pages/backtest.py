@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.notes import Note, expendable
+from fdcore.notes import Note, expendable, notes_of
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
-from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.axes import Leads, Timeline
 from fdcore.products.report.charts.colours import BLUE, GREY, model_colours
 from fdcore.products.report.charts.figures import (
@@ -20,14 +19,14 @@ from fdcore.products.report.charts.figures import (
     label_of,
     with_units,
 )
-from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.series.rolling import mean_of_observed
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter
 from fdcore.verify.scores import scores, threshold_scores
 
 _REPLAYED = 5  # forecasts in a station's chart
-_MOST_POINTS = 60  # in each of them
+_MAX_POINTS = 60  # in each of them
 
 
 def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: Path) -> str | None:
@@ -71,10 +70,10 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
                 target.thresholds, _table(crossings).to_dict("records"), strict=True
             )
         ],
-        "stations": stations.head(MOST_ROWS).to_dict("records"),
+        "stations": stations.head(MAX_ROWS).to_dict("records"),
         "replays": [
             (s, _replay(blend.sel(station=s), observed.sel(station=s), y_label, network))
-            for s in stations["station"].head(max(3, MOST_CHARTS // (2 * variables)))
+            for s in stations["station"].head(max(3, MAX_CHARTS // (2 * variables)))
         ],
     }
 
@@ -104,7 +103,7 @@ def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network
         if origin <= chosen[-1] - network.horizon and len(chosen) < _REPLAYED:
             chosen.append(origin)
     timeline = Timeline(chosen[-1], chosen[0] + network.horizon, fmt)
-    leads = slice(None, None, 1 + observed.sizes["lead"] // _MOST_POINTS)
+    leads = slice(None, None, 1 + observed.sizes["lead"] // _MAX_POINTS)
     with chart(label, timeline.label, fmt) as axes:
         for origin in chosen:
             fan, actual = (a.sel(origin=origin).isel(lead=leads) for a in (quantiles, observed))

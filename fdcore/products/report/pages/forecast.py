@@ -11,7 +11,7 @@ from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.result import Exceedance, Run
 from fdcore.outlook.summary import Peaks, leading_threshold, summarise
 from fdcore.products.report.charts.colours import model_colours
-from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.products.report.sections.air_quality import Index, index_of
 from fdcore.products.report.sections.cycles import Cycle, cycles
 from fdcore.products.report.sections.fan import Fans, picker
@@ -23,8 +23,8 @@ from fdcore.spatial.boundary import read_boundary
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 
-MOST_MAP_TIMES = 96
-MOST_PICKER_VALUES = 1_000_000
+MAX_MAP_TIMES = 96
+MAX_PICKER_VALUES = 1_000_000
 
 
 @dataclass
@@ -94,15 +94,15 @@ def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Not
         leading=leading_threshold(run, name).name if target.thresholds else None,
         lowest=peaks.lowest,
         placed=bool(len(placed(run, peaks.order))),
-        stations=_stations(run, name, peaks)[: max(MOST_ROWS // count, 1000)],
+        stations=_stations(run, name, peaks)[: max(MAX_ROWS // count, 1000)],
     )
     with expendable(Note("report_without_charts", name), notes):
         fans, listed = Fans.of(run, name, fmt), peaks.order[: len(section.stations)]
-        section.charts = fans.charts(listed[: max(3, MOST_CHARTS // count)])
+        section.charts = fans.charts(listed[: max(3, MAX_CHARTS // count)])
         section.models = model_colours(fans.model_names)
-        section.picker = picker(fans, listed, MOST_PICKER_VALUES // min(count, 2))
+        section.picker = picker(fans, listed, MAX_PICKER_VALUES // min(count, 2))
     with expendable(Note("report_without_map", name), notes):
-        most_times = max(MOST_MAP_TIMES // (count + 1), 24)
+        most_times = max(MAX_MAP_TIMES // (count + 1), 24)
         section.atlas = atlas(run, name, peaks, boundary, most_times, fmt)
     with expendable(Note("report_without_skill", name), notes):
         section.skill = skill(run, name, fmt)

@@ -16,12 +16,12 @@ from fdcore.text.formats import names_text
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language
 
-_MOST_CHARTS = 12
+_MAX_CHARTS = 12
 _CHANGES = ["change", "change_lower", "change_upper"]
 _DAY = pd.Timedelta(days=1)
 
 
-def verdict(name: str, result: xr.Dataset, language: Language = "en") -> list[str]:
+def impact_summary(name: str, result: xr.Dataset, language: Language = "en") -> list[str]:
     """The network's change and the count of clear ones, a sentence each."""
     fmt = Formatter(language, "UTC")
     change, lower, upper = (float(result[f"network_{key}"]) for key in _CHANGES)
@@ -71,10 +71,10 @@ def _section(
     table = result[_CHANGES].to_dataframe()
     # The intervals are drawn on a line that holds them all, and zero.
     low, high = min(table[_CHANGES].min(axis=None), -1), max(table[_CHANGES].max(axis=None), 1)
-    largest = table["change"].abs().nlargest(_MOST_CHARTS).index
+    largest = table["change"].abs().nlargest(_MAX_CHARTS).index
     return {
         "label": label_of(record, name, fmt)[0],
-        "summary": verdict(name, result, fmt.language),
+        "summary": impact_summary(name, result, fmt.language),
         "covariates": names_text(result.attrs["covariates"], 12, fmt.language),
         "placebos": result.attrs["placebos"],
         "placebo_days": result.attrs["placebo_days"],

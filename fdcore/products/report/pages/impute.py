@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.notes import Note, expendable
+from fdcore.notes import Note, expendable, notes_of
 from fdcore.numerics.quantiles import NORMAL_SCORES
-from fdcore.products.netcdf.notes import notes_of
 from fdcore.products.report.charts.axes import Timeline
 from fdcore.products.report.charts.colours import ORANGE, VERMILION, Ramp, palette_of
 from fdcore.products.report.charts.figures import (
@@ -21,12 +20,12 @@ from fdcore.products.report.charts.figures import (
     with_units,
 )
 from fdcore.products.report.charts.heatmap import heatmaps, shares_by_column
-from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.series.arrays import values_of
 from fdcore.settings import Network
 
-_FEWEST_AROUND = 36  # steps on each side of a gap
-_MOST_POINTS = 500
+_MIN_AROUND = 36  # steps on each side of a gap
+_MAX_POINTS = 500
 
 
 def write_filled_page(
@@ -61,7 +60,7 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
     )
     table = table.assign(start=times[table["first"]], span=table["steps"] * network.step)
     table = table.sort_values("filled", ascending=False, kind="stable")
-    longest = table[table["steps"] > 0].nlargest(max(3, MOST_CHARTS // (2 * variables)), "steps")
+    longest = table[table["steps"] > 0].nlargest(max(3, MAX_CHARTS // (2 * variables)), "steps")
     ramp = Ramp(palette_of("Oranges"), [0, 25, 50, 75, 100])
     percent = np.where(shares_by_column(empty) > 0.5, np.nan, 100 * shares_by_column(filled))
     return {
@@ -70,7 +69,7 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
         "filled": int(filled.sum()),
         "empty": int(empty.sum()),
         "size": filled.size,
-        "stations": table.head(MOST_ROWS).to_dict("records"),
+        "stations": table.head(MAX_ROWS).to_dict("records"),
         "ramp": ramp,
         "heatmaps": heatmaps(
             ramp.shades(percent[table.index]),
@@ -101,8 +100,8 @@ def _longest_run(filled: np.ndarray) -> tuple[int, int]:
 
 def _chart(result: xr.Dataset, name: str, gap: dict[Any, Any], label: str, network: Network) -> str:
     fmt, target = network.formatter(), network.target(name)
-    around = max(gap["steps"] // 2, _FEWEST_AROUND)
-    stride = 1 + (gap["steps"] + 2 * around) // _MOST_POINTS
+    around = max(gap["steps"] // 2, _MIN_AROUND)
+    stride = 1 + (gap["steps"] + 2 * around) // _MAX_POINTS
     steps = slice(max(gap["first"] - around, 0), gap["first"] + gap["steps"] + around, stride)
     shown = result.sel(station=gap["station"]).isel(time=steps)
     times, filled = shown.indexes["time"], shown[f"{name}_filled"].to_numpy().astype(bool)

@@ -1,6 +1,5 @@
 """The page of ``fdcast outliers``: functional boxplots of the days, and the outlying ones."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +15,12 @@ from fdcore.curves.sample import NARROWEST
 from fdcore.products.report.charts.axes import clock_chart
 from fdcore.products.report.charts.colours import BLUE, GREY, INK, ORANGE, VERMILION
 from fdcore.products.report.charts.figures import DASHED, as_image, label_of, with_units
-from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter
 
 _NAMED = (VERMILION, ORANGE, "#009e73", "#a1478f")  # the colours of a chart's most outlying days
-_MOST_UNNAMED = 30
+_MAX_UNNAMED = 30
 
 
 def write_outliers_page(
@@ -33,9 +32,7 @@ def write_outliers_page(
     days = result[["score", "group"]].to_dataframe().dropna().reset_index()
     groups = days.groupby(["station", "group"])["score"].max().sort_values(ascending=False)
     table = outlier_table(result).sort_values("score", ascending=False, kind="stable")
-    cards = [
-        _card(result, key, with_units(label, units), fmt) for key in groups.index[:MOST_CHARTS]
-    ]
+    cards = [_card(result, key, with_units(label, units), fmt) for key in groups.index[:MAX_CHARTS]]
     write_page(
         "outliers.html",
         path,
@@ -43,11 +40,11 @@ def write_outliers_page(
         label=label,
         period=(days["date"].min(), days["date"].max()),
         # Groups and windows are named in parts, like "working days, Mar to May".
-        localised=lambda text: re.sub(r"\w+ (days|off)|\w+", lambda part: fmt.name(part[0]), text),
+        localised=fmt.phrase,
         day_count=len(days),
         outlier_count=len(table),
         groups=len(groups),
-        rows=table.head(MOST_ROWS).to_dict("records"),
+        rows=table.head(MAX_ROWS).to_dict("records"),
         cards=cards,
         votes=(VOTES_NEEDED, len(DETECTORS)),
         **result.attrs,
@@ -71,9 +68,7 @@ def _card(result: xr.Dataset, key: tuple[str, str], label: str, fmt: Formatter) 
         inside = np.ma.masked_invalid(curves[~box.outside(curves)])
         for whisker in (inside.min(axis=0), inside.max(axis=0)):
             axes.plot(clock, whisker, color=BLUE, linewidth=0.9, linestyle=DASHED)
-        others = [
-            np.column_stack([clock, c]) for c in curves[len(named) : outliers][:_MOST_UNNAMED]
-        ]
+        others = [np.column_stack([clock, c]) for c in curves[len(named) : outliers][:_MAX_UNNAMED]]
         axes.add_collection(LineCollection(others, colors=GREY, linewidths=0.6))
         axes.plot(clock, box.median, color=INK, linewidth=1.6)
         for day in reversed(named):

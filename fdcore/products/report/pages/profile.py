@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fdcore.products.netcdf.notes import notes_of
+from fdcore.notes import notes_of
 from fdcore.products.report.charts.axes import clock_chart
 from fdcore.products.report.charts.colours import BLUE, INK, ORANGE
 from fdcore.products.report.charts.figures import as_image, label_of, with_units
-from fdcore.products.report.render import MOST_CHARTS, MOST_ROWS, write_page
+from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language
@@ -23,8 +23,8 @@ def write_profile_page(profiles: dict[str, xr.Dataset], network: Network, path: 
     sections: list[dict[str, Any]] = []
     for name, result in profiles.items():
         label, units = label_of(result["profile"], name, fmt)
-        stations: list[dict[Any, Any]] = peak_table(result).head(MOST_ROWS).to_dict("records")
-        for row in stations[: max(6, MOST_CHARTS // len(profiles))]:
+        stations: list[dict[Any, Any]] = peak_table(result).head(MAX_ROWS).to_dict("records")
+        for row in stations[: max(6, MAX_CHARTS // len(profiles))]:
             row |= _chart(result.sel(station=row["station"]), with_units(label, units), fmt)
         sections.append({"label": label, "units": units, "stations": stations})
     month = month_text(first.attrs["month"], fmt.language)

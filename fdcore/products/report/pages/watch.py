@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fdcore.alerts.events import as_alert
-from fdcore.analyses.watch import Event, Watched
+from fdcore.analyses.watch import Event, WatchResult
 from fdcore.notes import Note
 from fdcore.products.report.charts.axes import comparison
 from fdcore.products.report.charts.colours import VERMILION
@@ -14,14 +14,14 @@ from fdcore.products.report.charts.figures import DASHED, as_image, label_of
 from fdcore.products.report.render import write_page
 from fdcore.settings import Network
 
-_MOST_CHARTS = 12  # of events, and as many of stations
-_MOST_ROWS = 500
+_MAX_CHARTS = 12  # of events, and as many of stations
+_MAX_ROWS = 500
 _MARGIN = pd.Timedelta(days=2)
 _WEEK = pd.Timedelta(days=7)
 
 
 def write_watch_page(
-    results: list[Watched], notes: list[Note], network: Network, path: Path
+    results: list[WatchResult], notes: list[Note], network: Network, path: Path
 ) -> str | None:
     """Returns the first chart."""
     newest_first = sorted(
@@ -31,11 +31,11 @@ def write_watch_page(
     )
     margin = max(_MARGIN, 6 * network.step)
     rows: list[dict[str, Any]] = []
-    for event, result in newest_first[:_MOST_ROWS]:
+    for event, result in newest_first[:_MAX_ROWS]:
         label, units = label_of(result.observed, event.variable, network.formatter())
         row = as_alert(event, network) | {"chart": None, "label": label, "units": units}
         last = event.end or result.observed.indexes["time"][-1]
-        if len(rows) < _MOST_CHARTS and last >= result.observed.indexes["time"][0]:
+        if len(rows) < _MAX_CHARTS and last >= result.observed.indexes["time"][0]:
             first, last = event.start - margin, last + margin / 2
             row["chart"] = _chart(result, event.station, first, last, network)
         rows.append(row)
@@ -44,7 +44,7 @@ def write_watch_page(
     stations = [
         (result, str(name)) for result in results for name in result.observed["station"].values
     ]
-    charts = [(s, _chart(result, s, week, now, network)) for result, s in stations[:_MOST_CHARTS]]
+    charts = [(s, _chart(result, s, week, now, network)) for result, s in stations[:_MAX_CHARTS]]
     counts = {"count": len(newest_first), "station_count": len(stations)}
     write_page(
         "watch.html", path, network, now=now, events=rows, notes=notes, stations=charts, **counts
@@ -53,7 +53,7 @@ def write_watch_page(
 
 
 def _chart(
-    result: Watched, station: str, first: pd.Timestamp, last: pd.Timestamp, network: Network
+    result: WatchResult, station: str, first: pd.Timestamp, last: pd.Timestamp, network: Network
 ) -> str:
     shown = {"station": station, "time": slice(first, last)}
     observed, expected = result.observed.sel(shown), result.expected.sel(shown)

@@ -10,13 +10,13 @@ from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Timeline
 from fdcore.products.report.charts.basemap import basemap
 from fdcore.products.report.charts.colours import MUTED, Categories, Ramp
-from fdcore.products.report.charts.heatmap import MOST_COLUMNS, Heatmap, heatmaps
-from fdcore.products.report.render import MOST_ROWS
+from fdcore.products.report.charts.heatmap import MAX_COLUMNS, Heatmap, heatmaps
+from fdcore.products.report.render import MAX_ROWS
 from fdcore.text.formatter import Formatter
 
 from .maps import Atlas, as_picture, layer, leads_around, placed
 
-_MOST_MAP_TIMES = 24
+_MAX_MAP_TIMES = 24
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,9 @@ def index_of(run: Run, forecast: IndexForecast, boundary: Any, fmt: Formatter) -
             "chance": probability[station, lead],
             "pollutant": pollutants[int(pollutant[station, lead]) - 1],
         }
-        for station, lead in zip(known[:MOST_ROWS], peaks[known], strict=False)
+        for station, lead in zip(known[:MAX_ROWS], peaks[known], strict=False)
     ]
-    columns = np.arange(0, len(times), -(-len(times) // MOST_COLUMNS))
+    columns = np.arange(0, len(times), -(-len(times) // MAX_COLUMNS))
     worst = np.fmax.reduceat(category[known], columns, axis=1)
     notes = [fmt.number(row["value"]) for row in stations] if table.has_values else []
     ticks = Timeline(run.issued, times[-1], fmt).ticks(6)
@@ -95,7 +95,7 @@ def _atlas(
     stations = placed(run, order)
     if not len(stations):
         return None
-    leads, first = leads_around(peak, len(run.times), _MOST_MAP_TIMES)
+    leads, first = leads_around(peak, len(run.times), _MAX_MAP_TIMES)
     sources = [
         forecast.stations.isel(station=stations, lead=leads).transpose(..., "lead", "station")
     ]

@@ -11,7 +11,7 @@ from fdcore.products.report.charts.figures import as_image, chart, label_of, wit
 from fdcore.series.calendar import Calendar
 from fdcore.text.formatter import Formatter
 
-_MOST_POINTS = 168
+_MAX_POINTS = 168
 _MONDAY = pd.Timestamp("2024-01-01")  # and the first of a year
 
 Cycle = tuple[str, str]  # a title, and a chart
@@ -64,7 +64,7 @@ def _chart(
     fmt: Formatter,
 ) -> str:
     """``stations`` has a column each."""
-    stations = stations.iloc[:: -(-len(stations) // _MOST_POINTS)]
+    stations = stations.iloc[:: -(-len(stations) // _MAX_POINTS)]
     low, median, high = stations.quantile([0.1, 0.5, 0.9], axis=1).to_numpy()
     with chart(y_label, x_label, fmt) as axes:
         axes.fill_between(stations.index, low, high, color=BLUE, alpha=0.17, linewidth=0)

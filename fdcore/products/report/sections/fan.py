@@ -26,7 +26,7 @@ from fdcore.target import Target
 from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 
-_MOST_POINTS = 340  # of the past, and as many ahead: more would only add bytes
+_MAX_POINTS = 340  # of the past, and as many ahead: more would only add bytes
 _GAP = 2**16 - 1  # a missing value, as ``picker.js`` reads it
 # The edges of the 90, 60 and 20 % ranges, around the median.
 _DRAWN = [int(np.abs(LEVELS - level).argmin()) for level in (0.05, 0.2, 0.4, 0.5, 0.6, 0.8, 0.95)]
@@ -51,7 +51,7 @@ class Fans:
     def of(cls, run: Run, name: str, fmt: Formatter) -> Self:
         target, forecast = run.network.target(name), run.forecasts[name]
         back = steps_shown(target)
-        stride = 1 + back // _MOST_POINTS
+        stride = 1 + back // _MAX_POINTS
         past_times = pd.date_range(
             end=run.issued, periods=back // stride + 1, freq=stride * target.step
         )
@@ -61,7 +61,7 @@ class Fans:
         )
         dark = Transform.fit(run.readings, target).dark(past_times.values).T  # no reading is due
         past = np.stack([observed, np.where(np.isnan(observed) & ~dark, filled, np.nan)], axis=1)
-        leads = np.unique(np.linspace(0, target.horizon - 1, _MOST_POINTS).round().astype(int))
+        leads = np.unique(np.linspace(0, target.horizon - 1, _MAX_POINTS).round().astype(int))
         ahead = forecast[["quantiles", "models"]].isel(lead=leads, quantile=_DRAWN)
         ahead = ahead.drop_sel(model="blend").transpose("station", ..., "lead")
         quantiles, models = (

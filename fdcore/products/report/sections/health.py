@@ -9,12 +9,12 @@ from fdcore.forecaster import OWN
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Timeline
 from fdcore.products.report.charts.heatmap import Heatmap, heatmaps, shares_by_column
-from fdcore.readings.quality.flags import BAD, SUSPECT
 from fdcore.series.arrays import values_of
 from fdcore.series.transform import Transform
+from fdcore.sources.batch import BAD, SUSPECT
 from fdcore.text.formatter import Formatter
 
-_PERIOD, _FEWEST_STEPS = pd.Timedelta(days=14), 60
+_PERIOD, _MIN_STEPS = pd.Timedelta(days=14), 60
 # From good to bad; each differs from the next in lightness as well as in hue.
 COLOURS = {"good": "#d5e5f0", "missing": "#6c7a89", "suspect": "#f5b400", "bad": "#8f0d2a"}
 
@@ -32,7 +32,7 @@ class Health:
 
 def health(run: Run, name: str, fmt: Formatter) -> Health:
     target = run.network.target(name)
-    recent = run.readings.isel(time=slice(-max(target.steps(_PERIOD), _FEWEST_STEPS), None))
+    recent = run.readings.isel(time=slice(-max(target.steps(_PERIOD), _MIN_STEPS), None))
     times, observed = recent.indexes["time"], np.isfinite(values_of(recent, name)).T
     flags = (
         values_of(recent, f"{name}_flag").T if f"{name}_flag" in recent else np.ones(observed.shape)

@@ -19,9 +19,9 @@ from fdcore.target import Target
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 
-_MOST_CELLS = 160  # along a side; the browser smooths between them
-_MOST_MARKERS = 1500
-_MOST_CHANCES = 4
+_MAX_CELLS = 160  # along a side; the browser smooths between them
+_MAX_MARKERS = 1500
+_MAX_CHANCES = 4
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def atlas(
     ramp = Ramp.between(0, max(np.nanmax(width) for width in widths), "Purples")
     layers.append(layer(fmt("Uncertainty"), caption, ramp, widths, base))
 
-    for threshold in target.thresholds[:_MOST_CHANCES]:
+    for threshold in target.thresholds[:_MAX_CHANCES]:
         chances = [100 * s["exceed"].sel(threshold=threshold.name).to_numpy() for s in sources]
         title = fmt("Chance: {name}", name=fmt.name(threshold.name))
         caption = fmt(
@@ -92,10 +92,10 @@ def leads_around(peak: int, horizon: int, most: int) -> tuple[np.ndarray, int]:
 def placed(run: Run, stations: np.ndarray) -> np.ndarray:
     """Those of ``stations`` that get a marker."""
     lat, lon = places_of(run.readings)
-    return stations[np.isfinite(lat + lon)[stations]][:_MOST_MARKERS]
+    return stations[np.isfinite(lat + lon)[stations]][:_MAX_MARKERS]
 
 
-def as_picture(grid: xr.Dataset, most_cells: int = _MOST_CELLS) -> xr.Dataset:
+def as_picture(grid: xr.Dataset, most_cells: int = _MAX_CELLS) -> xr.Dataset:
     """North up, and with no more cells than a screen shows."""
     kept = {axis: min(grid.sizes[axis], most_cells) for axis in ("x", "y")}
     middles = {axis: (np.arange(n) + 0.5) * grid.sizes[axis] / n for axis, n in kept.items()}

@@ -21,9 +21,9 @@ from fdcore.text.formatter import Formatter
 
 from .maps import Layer, as_picture, layer, placed
 
-_MOST_MODES = 3
-_MOST_CELLS = 64  # along a side; these surfaces are smooth
-_MOST_DOTS = 300
+_MAX_MODES = 3
+_MAX_CELLS = 64  # along a side; these surfaces are smooth
+_MAX_DOTS = 300
 _UNIT = Ramp.around_zero(np.ones(1))  # a pattern is 1 where it is strongest
 
 
@@ -53,7 +53,7 @@ def dynamics(run: Run, name: str, station: int, boundary: Any, fmt: Formatter) -
     if not parts:
         return None
     model, stations = max(parts, key=lambda part: station in part[1])
-    found = diagnose(model, run.readings.isel(station=stations)).isel(mode=slice(_MOST_MODES))
+    found = diagnose(model, run.readings.isel(station=stations)).isel(mode=slice(_MAX_MODES))
     units, names = units_text(run.units(name)), [run.stations[number] for number in stations]
     patterns = _patterns(found, fmt)
     base, maps = _maps(run, name, found, patterns, stations, boundary, fmt)
@@ -146,7 +146,7 @@ def _surfaces(
         for axis, along in zip("xy", sites, strict=True):
             distance = np.abs(grid[axis].values - (along.min() + along.max()) / 2)
             grid = grid.isel({axis: distance <= max(0.6 * np.ptp(along), np.sort(distance)[1])})
-    cells = as_picture(grid, _MOST_CELLS)
+    cells = as_picture(grid, _MAX_CELLS)
     known = cells["median"].notnull().to_numpy()
     x, y = (metres[known] for metres in np.meshgrid(cells["x"], cells["y"]))
     lon, lat = project.transform(x, y, direction="INVERSE")
@@ -168,7 +168,7 @@ def _error_chart(errors: np.ndarray, units: str, fmt: Formatter) -> str:
 
 def _fit_chart(found: xr.Dataset, units: str, fmt: Formatter) -> str:
     pairs = np.column_stack([found[name].values.ravel() for name in ("observed", "estimated")])
-    pairs = np.random.default_rng(0).permutation(pairs[np.isfinite(pairs).all(axis=1)])[:_MOST_DOTS]
+    pairs = np.random.default_rng(0).permutation(pairs[np.isfinite(pairs).all(axis=1)])[:_MAX_DOTS]
     with chart(with_units(fmt("Estimate"), units), with_units(fmt("Reading"), units), fmt) as axes:
         axes.plot(*pairs.T, ".", color=BLUE, alpha=0.45, markersize=4, markeredgewidth=0)
         ends = [pairs.min(), pairs.max()] if len(pairs) else []

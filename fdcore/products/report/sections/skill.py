@@ -13,7 +13,7 @@ from fdcore.series.rolling import mean_of_observed
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 
-_FEWEST_LIVE = 10  # forecasts; the scores of fewer are mostly luck
+_MIN_LIVE = 10  # forecasts; the scores of fewer are mostly luck
 _BASELINES = ("persistence", "seasonal_naive", "climatology")
 
 
@@ -67,7 +67,7 @@ def _best_baseline(scores: Scores) -> tuple[str, float] | None:
 
 def _live(run: Run, name: str) -> Scores | None:
     live = run.skill.get(name)
-    if not live or live["forecasts"] < _FEWEST_LIVE or not live["by_lead"]["count"][-1]:
+    if not live or live["forecasts"] < _MIN_LIVE or not live["by_lead"]["count"][-1]:
         return None
     by_lead = live["by_lead"]
     errors = {"persistence": by_lead["persistence_mae"], "blend": by_lead["mae"]}

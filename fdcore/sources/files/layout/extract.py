@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import NOT_EVALUATED, Contents, Series
+from fdcore.sources.batch import NOT_EVALUATED
+from fdcore.sources.files.contents import Contents, Series
 from fdcore.sources.files.decode.table import (
     factorise,
     filled,

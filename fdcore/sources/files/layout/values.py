@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from fdcore.errors import InputError
 from fdcore.settings.preset import folded
-from fdcore.sources.files.contents import BAD, NOT_EVALUATED, SUSPECT, Locate
+from fdcore.sources.batch import BAD, NOT_EVALUATED, SUSPECT
+from fdcore.sources.files.contents import Locate
 from fdcore.sources.files.decode.table import factorise, quoted, regex_mask
 from fdcore.units import is_unit
 

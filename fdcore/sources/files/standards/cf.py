@@ -17,14 +17,8 @@ import xarray as xr
 from fdcore.disk import NETCDF_LOCK
 from fdcore.errors import InputError
 from fdcore.notes import Note
-from fdcore.sources.files.contents import (
-    NOT_EVALUATED,
-    Contents,
-    Incomplete,
-    NotReadings,
-    Series,
-    no_readings,
-)
+from fdcore.sources.batch import NOT_EVALUATED
+from fdcore.sources.files.contents import Contents, Incomplete, NotReadings, Series, no_readings
 from fdcore.sources.files.layout import words
 from fdcore.sources.files.layout.extract import add_places
 from fdcore.sources.files.layout.metadata import configured_station, file_station, years_of
