@@ -90,7 +90,8 @@ class Record:
     def on_steps(
         self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, where_measured: bool = False
     ) -> xr.Dataset:
-        """``where_measured`` keeps a covariate at the station that measured it, in the network or not."""
+        """``where_measured`` keeps a covariate at the station that measured it, in the network or
+        not."""
         network, axis, places = self.network, self.axis, self.roster.places
         first, last = axis.ended_by(start - pd.Timedelta(1, "ns")) + 1, axis.ended_by(end)
         roles = {variable.role for variable in network.variables.values()}

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from fdcore.disk import ARCHIVE, flush
+from fdcore.disk import ARCHIVE, ARCHIVE_INDEX, flush
 from fdcore.notes import Note, cause_of
 from fdcore.sources.stations.names import namesakes
 
@@ -27,7 +27,7 @@ from .formats import Damaged, decode_json, decode_partition, encode_json, encode
 
 log = logging.getLogger(__name__)
 
-_INDEX, _CURSORS, _SET_ASIDE = "archive.json", "cursors.json", "set-aside"
+_CURSORS, _SET_ASIDE = "cursors.json", "set-aside"
 _MONTH_FILES = "[!.]*/[0-9][0-9][0-9][0-9]-[0-9][0-9].nc"
 _TABLES = ("files", "stations", "namesakes", "places", "axes", "clocks")
 
@@ -52,7 +52,7 @@ class Archive:
         self._search_path = [self._committed, self.folder]
         self._damaged: dict[str, Note] = {}  # the cause, by file
         self._locked = False
-        if (index := self._read_json(_INDEX)) is not None:
+        if (index := self._read_json(ARCHIVE_INDEX)) is not None:
             self.index |= index
         else:
             self._index_changed_files()
@@ -109,7 +109,7 @@ class Archive:
         return self.folder / _SET_ASIDE / name
 
     def commit(self) -> None:
-        self._write(_INDEX, encode_json(self.index))
+        self._write(ARCHIVE_INDEX, encode_json(self.index))
         self._write(_CURSORS, encode_json({"sources": self.cursors}))
         if self._staging.exists():
             for path in [*self._staging.rglob("*"), self._staging]:
@@ -130,7 +130,7 @@ class Archive:
             self._on_damaged(name, cause)
         for name in [name for name in self.index["files"] if not (self.folder / name).exists()]:
             self._on_missing(name)
-        if not (self.folder / _INDEX).exists():
+        if not (self.folder / ARCHIVE_INDEX).exists():
             self._reset_cursors()
 
     def _index_changed_files(self) -> None:

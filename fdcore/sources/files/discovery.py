@@ -8,6 +8,8 @@ from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
+from fdcore.disk import ARCHIVE, ARCHIVE_INDEX
+
 from .decode.unpack import is_ignored
 
 FileState = list[int]  # size, and the time of the last change

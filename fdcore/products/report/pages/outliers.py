@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from fdcore.analyses.days.outliers import outlier_table
 from fdcore.curves.depth import Boxplot
 from fdcore.curves.detectors import DETECTORS, VOTES_NEEDED
-from fdcore.curves.sample import NARROWEST
+from fdcore.curves.sample import MIN_RELATIVE_SPREAD
 from fdcore.products.report.charts.axes import clock_chart
 from fdcore.products.report.charts.colours import BLUE, GREY, INK, ORANGE, VERMILION
 from fdcore.products.report.charts.figures import DASHED, as_image, label_of, with_units
@@ -62,7 +62,10 @@ def _card(result: xr.Dataset, key: tuple[str, str], label: str, fmt: Formatter) 
         days["curves"].values,
         int((days["score"] > 1).sum()),
     )
-    box, named = Boxplot.fit(curves, narrowest=NARROWEST), range(min(outliers, len(_NAMED)))
+    box, named = (
+        Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD),
+        range(min(outliers, len(_NAMED))),
+    )
     with clock_chart(label, clock[0], clock[-1], fmt) as axes:
         axes.fill_between(clock, box.lower, box.upper, color=BLUE, alpha=0.22, linewidth=0)
         inside = np.ma.masked_invalid(curves[~box.outside(curves)])
