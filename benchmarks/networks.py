@@ -25,15 +25,17 @@ class Benchmark:
     every: str
     tuning_start: str  # defaults are chosen on origins from here to `start`, never after
 
-    def target(self) -> Target:
-        settings = {
+    def settings(self) -> dict:
+        return {
             "name": self.name,
             "preset": self.preset,
             "timezone": self.timezone,
             "country": self.country,
             "variables": {self.variable: {}},
         }
-        return Network.model_validate(settings).target(self.variable)
+
+    def target(self) -> Target:
+        return Network.model_validate(self.settings()).target(self.variable)
 
     def origins(self, tuning: bool = False) -> pd.DatetimeIndex:
         if tuning:

@@ -1,0 +1,1 @@
+"""What numerical models forecast: their runs, stored, and looked up as of each origin."""

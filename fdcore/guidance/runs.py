@@ -1,0 +1,148 @@
+"""Runs of a numerical model, and what they said of each time as of a forecast origin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.compiled import compiled
+from fdcore.errors import InputError, unknown
+
+DIMS = ("run", "lead", "station")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Guidance:
+    """Archived runs of one numerical model, at the stations.
+
+    Parameters
+    ----------
+    runs
+        A dataset on ``(run, lead, station)``. ``run`` holds UTC reference times, and ``lead``
+        durations. A value is of the step that ends at its time, unless its ``cell_methods`` is
+        ``"time: point"``. A coordinate ``usable(run)`` may say when a run came, if that was late.
+    delay
+        A run is usable from its reference time plus this, such as ``"7h"``.
+    forecasts
+        Where it forecasts the very variable: the readings' name for it, to its own.
+    name
+        What outputs call the raw model.
+    """
+
+    runs: xr.Dataset
+    delay: pd.Timedelta | str
+    forecasts: Mapping[str, str] = field(default_factory=dict)
+    name: str = "guidance"
+
+    def __post_init__(self) -> None:
+        kinds = [self.runs[dim].dtype.kind if dim in self.runs.indexes else "" for dim in DIMS]
+        if kinds[:2] != ["M", "m"] or not kinds[2] or self.runs.indexes["run"].hasnans:
+            raise InputError(
+                f"the guidance {self.name!r} needs the coordinates run (UTC reference times "
+                f"without a zone), lead (durations) and station, and has {tuple(self.runs.indexes)}"
+            )
+        if isinstance(self.delay, int | float) or not pd.Timedelta(self.delay) >= pd.Timedelta(0):
+            raise InputError(f"the delay of {self.name!r} must be a duration, such as '7h'")
+        for own in self.forecasts.values():
+            if own not in self.runs.data_vars and self.runs.sizes["run"]:
+                known = map(str, self.runs.data_vars)
+                raise InputError(f"forecasts of {self.name!r}: {unknown('variable', own, known)}")
+
+    def __repr__(self) -> str:
+        variables = ", ".join(map(str, self.runs.data_vars))
+        return f"<Guidance {self.name!r}: {self.runs.sizes['run']} runs of {variables}>"
+
+    @property
+    def usable(self) -> np.ndarray:
+        """From when each run may be used."""
+        due = self.runs["run"].values + pd.Timedelta(self.delay).to_timedelta64()
+        return np.fmax(due, self.runs["usable"].values) if "usable" in self.runs.coords else due
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedRuns:
+    """One model's runs on a network's steps and stations, oldest first."""
+
+    name: str
+    variables: dict[str, dict]  # each one's attributes
+    forecasts: Mapping[str, str]
+    step: np.timedelta64
+    reference: np.ndarray  # (run,)
+    usable: np.ndarray
+    start: np.ndarray  # (run,): the end of the first step that a run gives
+    values: np.ndarray  # (variable, run, step, station)
+
+    @classmethod
+    def of(cls, guidance: Guidance, readings: xr.Dataset, step: pd.Timedelta) -> Self:
+        runs = guidance.runs.assign_coords(usable=("run", guidance.usable)).sortby("run")
+        runs = runs.assign_coords(station=runs["station"].values.astype(str))
+        runs = runs.reindex(station=readings["station"].values.astype(str))
+        reference = runs["run"].values.astype("M8[ns]")
+        start = reference + runs["lead"].values[0]  # PROTOTYPE
+        values = np.stack([runs[v].transpose(*DIMS).values for v in runs], dtype=np.float32)
+        variables = {str(name): dict(runs[name].attrs) for name in runs}
+        usable = runs["usable"].values.astype("M8[ns]")
+        return cls(
+            guidance.name, variables, guidance.forecasts, step.to_timedelta64(),
+            reference, usable, start.astype("M8[ns]"), values,
+        )
+
+    def at_stations(self, stations: np.ndarray) -> Self:
+        return replace(self, values=self.values[..., stations])
+
+    def as_of(self, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What was known at each origin of the times ``leads`` steps on, and how old it was.
+
+        Each value is that of the newest run which was usable at the origin and has it. Gives
+        ``(variable, origin, lead, station)``, NaN where none has; and the steps from that run's
+        reference time to the origin, ``(origin, lead, station)``, the most over the variables.
+        """
+        origins = origins.astype("M8[ns]")
+        zero = origins[0]
+        newest = np.searchsorted(self.reference, origins, "right") - 1
+        return _as_of(
+            self.values,
+            (self.start - zero) // self.step,
+            (self.reference - zero) / self.step,
+            (self.usable - zero).astype(np.int64),
+            newest,
+            (origins - zero) // self.step,
+            (origins - zero).astype(np.int64),
+            np.asarray(leads, dtype=np.int64),
+        )
+
+
+@compiled
+def _as_of(
+    values: np.ndarray,
+    start: np.ndarray,
+    reference: np.ndarray,
+    usable: np.ndarray,
+    newest: np.ndarray,
+    rows: np.ndarray,
+    instants: np.ndarray,
+    leads: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    variables, _, steps, stations = values.shape
+    found = np.full((variables, len(rows), len(leads), stations), np.nan, dtype=np.float32)
+    age = np.full(found.shape[1:], np.nan, dtype=np.float32)
+    for origin in range(len(rows)):
+        for lead in range(len(leads)):
+            row, missing = rows[origin] + leads[lead], variables * stations
+            for run in range(newest[origin], -1, -1):
+                step = row - start[run]
+                if step >= steps or not missing:
+                    break
+                if step < 0 or usable[run] > instants[origin]:
+                    continue
+                for variable in range(variables):
+                    for station in range(stations):
+                        value = values[variable, run, step, station]
+                        if np.isnan(found[variable, origin, lead, station]) and np.isfinite(value):
+                            found[variable, origin, lead, station] = value
+                            age[origin, lead, station] = rows[origin] - reference[run]
+                            missing -= 1
+    return found, age
