@@ -11,6 +11,8 @@ from .fields import key_path, read_toml
 from .network import Network
 from .sources import KINDS
 
+_HINTS = {"delay": ': how long after its reference time a run reaches you, like delay = "7h"'}
+
 
 def load_network(path: str | Path) -> Network:
     """Read and validate a network's settings; ``InputError`` lists what is wrong with them.
@@ -36,13 +38,13 @@ def problems_in(error: ValidationError) -> list[str]:
 def _describe(error: ErrorDetails) -> str:
     # Pydantic adds the members of a union to the place, as "list[str]"; they are not keys.
     parts = [p for p in error["loc"] if "[" not in str(p) and p != "str"]
-    if parts[:1] == ["sources"] and len(parts) > 2 and parts[2] in KINDS:
+    if len(parts) > 2 and parts[2] in KINDS.get(str(parts[0]), ()):
         del parts[2]
     place = key_path(parts)
     if error["type"] == "missing":
-        return f"{place} is missing; add it"
-    if parts == ["sources"] and error["type"] == "tuple_type":
-        return "sources: begin each source with the line [[sources]], in double brackets"
+        return f"{place} is missing; add it{_HINTS.get(str(parts[-1]), '')}"
+    if place in KINDS and error["type"] == "tuple_type":
+        return f"{place}: begin each source with the line [[{place}]], in double brackets"
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
     else:

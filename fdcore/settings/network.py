@@ -19,12 +19,14 @@ from .grid import Grid
 from .outputs import Outputs, Report
 from .preset import with_preset
 from .service import Compute, Schedule
-from .sources import Source
+from .sources import GuidanceSource, Source
 from .stations import Derived, Stations
 from .variables import Variables
 from .watch import Watch
 
 MAX_LEADS = 2016  # a week of five-minute steps
+# What outputs list beside the raw models, whatever `models` says.
+_FORECAST_NAMES = ("blend", "without_guidance", "persistence", "seasonal_naive", "climatology")
 
 
 class Network(Section):
@@ -39,6 +41,7 @@ class Network(Section):
     models: tuple[str, ...] = Field(min_length=1)
     stations: Stations | None = None
     sources: tuple[Source, ...] = ()
+    guidance: tuple[GuidanceSource, ...] = ()
     variables: Variables
     derived: Derived = Field(default_factory=dict)
     grid: Grid = Grid()
@@ -136,4 +139,25 @@ class Network(Section):
             )
         if not self._with_role("forecast"):
             raise ValueError("nothing to forecast: add a [variables.NAME] table without a `role`")
+        return self
+
+    @model_validator(mode="after")
+    def _guidance_fits(self) -> Self:
+        taken = {name.casefold() for name in (*self.models, *_FORECAST_NAMES)}
+        for number, setting in enumerate(self.guidance, 1):
+            place = f"guidance[{number}]"
+            if setting.name.casefold() in taken:
+                raise ValueError(
+                    f"{place}.name: {setting.name!r} already names a model or other guidance; "
+                    'give it a name of its own, like name = "weather"'
+                )
+            taken.add(setting.name.casefold())
+            for ours, own in setting.forecasts.items():
+                if ours not in self.variables:
+                    raise ValueError(
+                        f"{place}.forecasts: {unknown('variable', ours, self.variables)} (the "
+                        "network's name is on the left, and the model's on the right)"
+                    )
+                if setting.variables and own not in setting.variables:
+                    raise ValueError(f"{place}.forecasts: {own!r} is not in `variables`; add it")
         return self

@@ -20,8 +20,8 @@ def load(tmp_path):
 
 
 def test_every_kind_has_settings_and_a_reader():
-    assert list(SOURCES) == KINDS
-    assert all(callable(source_named(kind)) for kind in KINDS)
+    assert list(SOURCES) == KINDS["sources"]
+    assert all(callable(source_named(kind)) for kind in KINDS["sources"])
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,50 @@
+"""``[[guidance]]``: where the runs of a numerical model come from."""
+
+import re
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
+
+from fdcore.text.formats import format_duration
+
+from .fields import LocalPath, Section, parse_duration
+from .files import FileFormat
+
+
+def _parse_delay(text: Any) -> pd.Timedelta:
+    none = text == pd.Timedelta(0) or re.fullmatch(r"0 *(s|min|h|d)", str(text))
+    return pd.Timedelta(0) if none else parse_duration(text)
+
+
+Delay = Annotated[pd.Timedelta, BeforeValidator(_parse_delay), PlainSerializer(format_duration)]
+
+
+class GuidanceSetting(Section):
+    name: str
+    kind: str
+    delay: Delay  # a run is usable from its reference time plus this
+    variables: tuple[str, ...] = ()  # by default, all that it holds
+    forecasts: dict[str, str] = Field(default_factory=dict)  # the network's name to the model's
+
+    @property
+    def label(self) -> str:
+        """How messages and records name it."""
+        return f"guidance {self.name}"
+
+    @field_validator("name")
+    @classmethod
+    def _can_name_a_folder(cls, name: str) -> str:
+        if not re.fullmatch(r"[^\W_][\w-]{0,63}", name):
+            raise ValueError(
+                f"{name!r} names a folder, so it may hold only letters, digits, - and _"
+            )
+        return name
+
+
+class FilesGuidance(GuidanceSetting, FileFormat):
+    kind: Literal["files"]
+    path: LocalPath
+    run: str | None = None  # the columns of a table
+    lead: str | None = None
+    member: str | None = None
