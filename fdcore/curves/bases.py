@@ -6,12 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import interpolate, special
-from scipy.special import comb
 
 from fdcore.errors import InputError
 
 _NODES = 8  # of the Gauss-Legendre rule on each piece: exact up to degree 15
-_CELLS = 2**13  # the functions have no closed form, and are tabulated on this many cells
+_CELLS = 2**13  # wavelets have no closed form, and are tabulated on this many cells
 _MAX_MOMENTS = 10
 
 
@@ -161,7 +160,6 @@ class Wavelet(Basis):
     """Daubechies' wavelets as a basis, wrapped around the interval.
 
     A constant, then 1, 2, 4, … wavelets of ever finer scale; orthonormal over the domain.
-
     Each has as many vanishing ``moments``; with 1 they are Haar's steps. Daubechies (1992).
 
     >>> Wavelet((0, 1), size=2, moments=1)([0.25, 0.75]).round(9)
@@ -191,7 +189,7 @@ class Wavelet(Basis):
 def daubechies_filter(moments: int) -> np.ndarray:
     """The scaling filter of least phase, from the roots of ``Σ C(N−1+k, k) yᵏ``."""
     degrees = np.arange(moments)
-    middles = 1 - 2 * np.roots(comb(moments - 1 + degrees, degrees)[::-1]).astype(complex)
+    middles = 1 - 2 * np.roots(special.comb(moments - 1 + degrees, degrees)[::-1]).astype(complex)
     roots = middles + np.sqrt(middles**2 - 1)
     inside = np.where(np.abs(roots) < 1, roots, 1 / roots)
     taps = np.poly(np.append(inside, -np.ones(moments))).real

@@ -13,7 +13,7 @@ from .bases import Basis
 from .sample import design_groups
 from .smoothing import check_penalty, penalty_root
 
-_QUADRATURE_POINTS = 501  # points on which exp(W) is integrated
+_QUADRATURE_POINTS = 501  # on which exp(W) is integrated
 _RIDGE = 1e-5  # holds W finite where the best fit would be exactly 0 or exactly flat
 
 
@@ -90,15 +90,13 @@ def _monotone(
     root = np.pad(root, ((0, 0), (2, 0)))
 
     def residuals(fitted: np.ndarray) -> np.ndarray:
-        return np.append(
-            fitted[0] + fitted[1] * monotone(fitted[2:], times)[0] - values, root @ fitted
-        )
+        curve = fitted[0] + fitted[1] * monotone(fitted[2:], times)[0]
+        return np.append(curve - values, root @ fitted)
 
     def jacobian(fitted: np.ndarray) -> np.ndarray:
         integral, gradient = monotone(fitted[2:], times)
-        return np.vstack(
-            [np.column_stack([np.ones(len(times)), integral, fitted[1] * gradient]), root]
-        )
+        slopes = np.column_stack([np.ones(len(times)), integral, fitted[1] * gradient])
+        return np.vstack([slopes, root])
 
     start = np.zeros(root.shape[1])
     start[:2] = np.linalg.lstsq(jacobian(start)[: len(times), :2], values)[0]

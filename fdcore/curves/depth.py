@@ -1,7 +1,7 @@
-"""Functional depths: how central each curve lies in a sample, by default the curves themselves.
+"""Functional depths: how central each curve lies in a sample; and the functional boxplot.
 
-Curves may have gaps. The two depths that are means over the points leave them out; the three that
-look at a curve as a whole take it ``completed``.
+The sample is by default the curves themselves. The two depths that are means over the points leave
+gaps out; the three that look at a curve as a whole take it ``completed``.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,6 @@ from fdcore.stored import Stored
 from .sample import as_curves, completed
 
 BANDWIDTH_QUANTILE = 0.15
-FACTOR = 1.5
 
 
 def fraiman_muniz(curves: np.ndarray, sample: np.ndarray | None = None) -> np.ndarray:
@@ -78,9 +77,7 @@ def modal(
         distances = np.sqrt(between[between > 0])
         # Equal curves narrow the bandwidth, but unlike in the plain percentile, never to 0.
         distinct = distances.size / between.size
-        bandwidth = (
-            distinct * float(np.quantile(distances, BANDWIDTH_QUANTILE)) if distinct else 1.0
-        )
+        bandwidth = distinct * np.quantile(distances, BANDWIDTH_QUANTILE) if distinct else 1.0
     if curves is sample:
         others = squareform(np.exp(between * (-0.5 / bandwidth**2))).sum(axis=1)
         return (others + itself) / len(sample)
@@ -185,18 +182,15 @@ class Boxplot(Stored, key="boxplot"):
     whisker: np.ndarray  # from the envelope to a fence
 
     @classmethod
-    def fit(
-        cls, curves: np.ndarray, factor: float = FACTOR, min_relative_width: float = 0.0
-    ) -> Self:
+    def fit(cls, curves: np.ndarray, factor: float = 1.5, min_relative_width: float = 0.0) -> Self:
         """The fences stand ``factor`` times the envelope's width from it. Curves may have gaps.
 
         Where the deepest half all agree, as sunshine does at night, any difference at all would be
         outside. So the width counts as at least the share ``min_relative_width`` of its mean.
         """
         filled = completed(curves, min_curves=3)
-        central = filled[
-            np.argsort(-modified_band(curves), kind="stable")[: (len(filled) + 1) // 2]
-        ]
+        deepest_first = np.argsort(-modified_band(curves), kind="stable")
+        central = filled[deepest_first[: (len(filled) + 1) // 2]]
         lower, upper = central.min(axis=0), central.max(axis=0)
         min_width = min_relative_width * ((upper - lower).mean() or filled.std(axis=0).mean())
         return cls(central[0], lower, upper, factor * np.maximum(upper - lower, min_width))

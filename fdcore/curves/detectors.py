@@ -34,9 +34,8 @@ ISOLATED_SHARE = 1 / 6  # of the curve: four hours of a day
 
 def boxplot_scores(curves: np.ndarray, seed: int) -> np.ndarray:
     """Functional boxplot (Sun & Genton 2011): the largest excess over the envelope, in whiskers."""
-    return np.abs(Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD).excess(curves)).max(
-        axis=1
-    )
+    boxplot = Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD)
+    return np.abs(boxplot.excess(curves)).max(axis=1)
 
 
 def lrt_scores(curves: np.ndarray, seed: int) -> np.ndarray:
@@ -160,7 +159,6 @@ def outlier_kinds(curves: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     """Isolated, shift, amplitude or shape outliers (Hubert, Rousseeuw & Segaert 2015).
 
     The kind of each of the ``curves``, beside the ``ordinary`` ones and their median ``m``.
-
     It is *isolated* if one brief stretch holds most of its departure, and the rest is ordinary.
     Otherwise the departure is split as ``a + b (m − mean m) + remainder``, and what each part has
     beyond the ordinary curves' decides: ``a`` is a *shift*, ``b`` *amplitude*, the rest *shape*.

@@ -162,5 +162,4 @@ def _derivative_embedding(points: int) -> np.ndarray:
     grid, degree = np.arange(points, dtype=float), min(3, points - 1)
     breaks = np.linspace(0, points - 1, int(np.clip(points // 3, 2, 20)))
     spline = make_lsq_spline(grid, np.eye(points), np.pad(breaks, degree, "edge"), degree)
-    slopes: np.ndarray = spline.derivative()(grid)
-    return np.asarray(np.linalg.qr(slopes, "r")).T
+    return np.asarray(np.linalg.qr(spline.derivative()(grid), "r")).T

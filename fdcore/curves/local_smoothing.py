@@ -87,9 +87,7 @@ def choose_bandwidth(
         for fold in range(min(_FOLDS, len(observed))):
             held_out = np.arange(len(observed)) % _FOLDS == fold
             for number, bandwidth in enumerate(candidates):
-                predicted = (
-                    values[:, ~held_out]
-                    @ smoother(observed[~held_out], observed[held_out], bandwidth).T
-                )
+                weights = smoother(observed[~held_out], observed[held_out], bandwidth)
+                predicted = values[:, ~held_out] @ weights.T
                 errors[number] += ((predicted - values[:, held_out]) ** 2).sum()
     return float(candidates[errors.argmin()])

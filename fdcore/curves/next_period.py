@@ -54,9 +54,8 @@ def predict_curves(
     """
     present = shares > 0
     curves = np.where(present[..., None], curves, np.nan)
-    scales = np.array(
-        [np.sqrt(np.mean(np.diff(c[p], axis=0) ** 2)) for c, p in zip(curves, present, strict=True)]
-    )
+    changes = (np.diff(series[rows], axis=0) for series, rows in zip(curves, present, strict=True))
+    scales = np.sqrt([np.mean(change**2) for change in changes])
     means = np.nanmean(curves, axis=1, keepdims=True)
     standard = (curves - means) / np.where(scales > 0, scales, 1)[:, None, None]
     times = np.flatnonzero(present.any(axis=0))
@@ -121,13 +120,11 @@ class _Processes(NamedTuple):
     def predict(self, curves: np.ndarray, log_weights: np.ndarray) -> Prediction:
         deviations = np.sqrt(np.einsum("mtt->mt", self.precisions) / self.variances[:, None])
         curve, errors = curves.mean(axis=0), np.zeros(curves.shape)
-        for part, posterior in zip(
-            _level_and_shape(curves), softmax(log_weights, axis=1), strict=True
-        ):
+        posteriors = softmax(log_weights, axis=1)
+        for part, posterior in zip(_level_and_shape(curves), posteriors, strict=True):
             curve += posterior @ self.weights @ part
-            errors += (
-                np.einsum("mt,mts->ts", posterior[:, None] / deviations, self.precisions) @ part
-            )
+            to_errors = np.einsum("mt,mts->ts", posterior[:, None] / deviations, self.precisions)
+            errors += to_errors @ part
         return Prediction(curve, errors)
 
 
@@ -144,10 +141,9 @@ def kernel_bootstrap(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The functional kernel bootstrap of Zúñiga-Lema & Meneses-Freire (2024).
 
-    Its replicas differ only by the noise of fitting splines, so their spread says how well the past
-    curves are known, and not how far the coming one may fall from the prediction.
-
-    What follows the last of the ``curves``, and ``count`` replicas of that prediction.
+    Gives what follows the last of the ``curves``, and ``count`` replicas of that prediction. These
+    differ only by the noise of fitting splines, so their spread says how well the past curves are
+    known, and not how far the coming one may fall from the prediction.
 
     ``pairs``, ``(pair, 2)``, number each curve with the one that followed it. Curves are fitted
     with B-splines. A replica adds resampled residuals to each, fits them again, and predicts with

@@ -58,9 +58,8 @@ def shapes_of(curves: np.ndarray, tolerance: float | None = None) -> np.ndarray:
         heading = np.where(direction != 0, direction, heading)
     flat = ranges <= (np.median(ranges) if tolerance is None else tolerance)
     rising, falling, level, turning, other = range(len(SHAPES))
-    return np.select(
-        [flat, turns > 1, turns == 1, heading > 0], [level, other, turning, rising], falling
-    )
+    cases = [flat, turns > 1, turns == 1, heading > 0]
+    return np.select(cases, [level, other, turning, rising], falling)
 
 
 def historical_matrix(

@@ -8,7 +8,6 @@ import numpy as np
 from fdcore.errors import InputError, TooLittleData
 
 MIN_RELATIVE_SPREAD = 0.5  # the least spread at a point, as a share of the mean spread
-SMOOTHING = 0.05  # γ of the smoothed bootstrap
 
 
 def as_curves(
@@ -23,12 +22,10 @@ def as_curves(
     if (observed := np.isfinite(curves)).all():
         return curves
     if not gaps:
-        curve, point = np.argwhere(~observed)[0]
-        raise InputError(
-            f"curve {curve} has a gap at point {point}; fill it or leave the curve out"
-        )
-    if not observed.any(axis=1).all():
-        raise InputError(f"curve {observed.any(axis=1).argmin()} has no values; leave it out")
+        row, point = np.argwhere(~observed)[0]
+        raise InputError(f"curve {row} has a gap at point {point}; fill it or leave the curve out")
+    if (empty := ~observed.any(axis=1)).any():
+        raise InputError(f"curve {empty.argmax()} has no values; leave it out")
     return np.where(observed, curves, np.nan)
 
 
@@ -99,10 +96,8 @@ def design_groups(
     if (weights < 0).any():
         raise InputError("weights cannot be negative; 0 leaves a reading out")
     observed = np.isfinite(curves) & np.isfinite(times) & (weights > 0)
-    if not observed.any(axis=1).all():
-        raise InputError(
-            f"curve {observed.any(axis=1).argmin()} has no value with a time and a weight"
-        )
+    if (empty := ~observed.any(axis=1)).any():
+        raise InputError(f"curve {empty.argmax()} has no value with a time and a weight")
     groups: dict[bytes, list[int]] = {}
     for row, design in enumerate(np.where(np.tile(observed, 2), np.hstack([times, weights]), 0)):
         groups.setdefault(design.tobytes(), []).append(row)
@@ -110,20 +105,16 @@ def design_groups(
         first = rows[0]
         points = np.flatnonzero(observed[first])
         points = points[np.argsort(times[first, points], kind="stable")]
-        yield DesignGroup(
-            rows, times[first, points], weights[first, points], curves[np.ix_(rows, points)]
-        )
+        values = curves[np.ix_(rows, points)]
+        yield DesignGroup(rows, times[first, points], weights[first, points], values)
 
 
 def smoothed_bootstrap(
-    curves: np.ndarray,
-    seed: int = 0,
-    weights: np.ndarray | None = None,
-    smoothing: float = SMOOTHING,
+    curves: np.ndarray, seed: int = 0, weights: np.ndarray | None = None, smoothing: float = 0.05
 ) -> Callable[[int], np.ndarray]:
     """Smoothed bootstrap (Cuevas, Febrero & Fraiman 2006), as a function of the number to draw.
 
-    Curves are drawn by ``weights``, and get Gaussian noise of ``smoothing`` times their covariance.
+    Curves are drawn by ``weights``, plus Gaussian noise of ``smoothing`` (γ) × their covariance.
     """
     rng = np.random.default_rng(seed)
     probabilities = None if weights is None else weights / weights.sum()

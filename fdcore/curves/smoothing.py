@@ -1,6 +1,7 @@
 """Basis smoothing, and the choice of its size (Ramsay & Silverman 2005, chapters 4 and 5)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -95,10 +96,8 @@ def choose_basis(
         raise InputError(unknown("criterion", by, ["gcv", "elbow"]))
     fits = []
     for basis in candidates:
-        try:
+        with suppress(TooLittleData):
             fits.append(smooth(times, curves, basis))
-        except TooLittleData:
-            continue
     if not (fits := [fit for fit in fits if np.isfinite(fit.gcv)]):
         raise TooLittleData("each curve needs more readings than the smallest basis has functions")
     if by == "gcv":

@@ -29,8 +29,10 @@ FILLERS = {
     "learned": "fdcore.impute.learned:fill",
 }
 
+Filled = tuple[np.ndarray, np.ndarray]  # an estimate and its standard deviation
 
-def filler_named(name: str) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
+
+def filler_named(name: str) -> Callable[..., Filled]:
     if name not in FILLERS:
         raise InputError(unknown("filler", name, FILLERS))
     return resolve_name(FILLERS[name])

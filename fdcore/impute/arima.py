@@ -18,15 +18,15 @@ from fdcore.series.per_station import fit_stations, newest_stretch
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
+from . import Filled
+
 _MAX_FITTED_READINGS = 9000
 _MAX_LAG = 300
 _NEGLIGIBLE = 1e-9
 _MAX_BAND_SIZE = 50_000_000  # entries
 
 
-def fill(
-    readings: xr.Dataset, target: Target, order: Sequence[Factor] | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target, order: Sequence[Factor] | None = None) -> Filled:
     """Each station's cycles, plus the interpolation of what they leave, on the transformed scale.
 
     The model is fitted on the readings alone: filled values are too smooth, and would make it
@@ -46,14 +46,13 @@ def fill(
     return in_units(transform, estimate + residual, sd, times)
 
 
-def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def interpolate(model: Arima, series: np.ndarray) -> Filled:
     """Each gap's conditional expectation given all readings, and its standard deviation.
 
     The gaps minimise ``‖π(B) z‖²``, one least-squares problem for all of them. Its normal matrix
     is banded and holds the dual autocovariances, less the terms that fall off either end of the
     series; so it is exact there too, as far as the π-weights die out within the series.
 
-    >>> from fdcore.series.arima_lags import Factor
     >>> walk = Arima((Factor(d=1),), ar=np.zeros(0), ma=np.zeros(0))
     >>> interpolate(walk, np.array([np.nan, 1, np.nan, np.nan, 4]))[0]
     array([1., 1., 2., 3., 4.])
@@ -67,7 +66,7 @@ def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarra
     if widths.sum() > _MAX_BAND_SIZE:
         raise InputError(Note("fill_arima_too_many_gaps", count=len(gaps), steps=len(pi)))
     starts, dual = np.append(0, np.cumsum(widths)), convolve(pi, pi[::-1])[len(pi) - 1 :]
-    band = _normal_matrix(pi, np.flatnonzero(pi), dual, gaps, len(series), starts)
+    band = _normal_matrix(pi, dual, gaps, len(series), starts)
     # Differences leave free what no reading pins down, such as an hour that is never read.
     band[starts[:-1]] *= 1 + 1e-12
     banded.factorise(band, starts)
@@ -79,9 +78,7 @@ def interpolate(model: Arima, series: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return series, sd
 
 
-def interpolate_as_published(
-    series: np.ndarray, order: Sequence[Factor]
-) -> tuple[np.ndarray, np.ndarray]:
+def interpolate_as_published(series: np.ndarray, order: Sequence[Factor]) -> Filled:
     """Fill from the other cycles, fit, interpolate, and fit and interpolate again."""
     filled = _seasonal_mean_fill(as_series(series), max(factor.period for factor in order))
     for _ in range(2):
@@ -89,7 +86,7 @@ def interpolate_as_published(
     return filled, sd
 
 
-def _interpolate_residual(series: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def _interpolate_residual(series: np.ndarray, target: Target) -> Filled:
     """By an autoregression that is as long as the record can bear, and whose band is narrow."""
     recent = newest_stretch(series, _MAX_FITTED_READINGS)
     count = int(np.isfinite(recent).sum())
@@ -106,9 +103,8 @@ def _seasonal_mean_fill(series: np.ndarray, period: int) -> np.ndarray:
     if not len(observed):
         raise TooLittleData(Note("fill_arima_empty"))
     counts = np.bincount(observed % period, minlength=period)
-    means = np.bincount(observed % period, series[observed], period) / np.where(
-        counts, counts, np.nan
-    )
+    totals = np.bincount(observed % period, series[observed], period)
+    means = totals / np.where(counts, counts, np.nan)
     filled = np.where(np.isnan(series), means[rows % period], series)
     known = np.isfinite(filled)
     return np.interp(rows, rows[known], filled[known])
@@ -137,15 +133,10 @@ def _precision_times(pi: np.ndarray, series: np.ndarray) -> np.ndarray:
 
 @compiled
 def _normal_matrix(
-    pi: np.ndarray,
-    lags: np.ndarray,
-    dual: np.ndarray,
-    gaps: np.ndarray,
-    steps: int,
-    starts: np.ndarray,
+    pi: np.ndarray, dual: np.ndarray, gaps: np.ndarray, steps: int, starts: np.ndarray
 ) -> np.ndarray:
-    """In the layout of ``banded``. ``lags`` are where π is not 0."""
-    band = np.empty(starts[-1])
+    """In the layout of ``banded``."""
+    band, lags = np.empty(starts[-1]), np.nonzero(pi)[0]
     for gap in range(len(gaps)):
         for later in range(starts[gap + 1] - starts[gap]):
             distance = gaps[gap + later] - gaps[gap]

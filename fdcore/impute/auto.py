@@ -14,7 +14,7 @@ from fdcore.series.partition import station_groups
 from fdcore.series.transform import Z90, Transform
 from fdcore.target import Target
 
-from . import FILLERS, linear
+from . import FILLERS, Filled, linear
 from .masking import holdout_mask
 
 # `knn` and `missforest` see no time order, and lose to these.
@@ -28,8 +28,6 @@ _MIN_STEPS_TO_LEARN = 2000
 _MIN_HOLDOUT = 30
 _SHARES = 5  # the mix is made in fifths
 _MIN_GAIN = 0.01  # that a change of the mix must bring
-
-Filled = tuple[np.ndarray, np.ndarray]
 
 
 def fill(readings: xr.Dataset, target: Target, notes: list[Note] | None = None) -> Filled:

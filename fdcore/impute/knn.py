@@ -9,15 +9,14 @@ from fdcore.series.rolling import mean_of_observed
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
+from . import Filled
 from .masking import holdout_mask
 
 _MAX_NEIGHBOURS = 15
 _VALIDATION_SETS = 5
 
 
-def fill(
-    readings: xr.Dataset, target: Target, k: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target, k: int | None = None) -> Filled:
     """The weighted mean of the ``k`` most similar stations that have a reading at that time.
 
     Stations are standardised on the transformed scale, and weigh by the inverse of their root mean

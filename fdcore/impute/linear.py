@@ -8,8 +8,10 @@ from fdcore.series.rolling import Edges, mean_of_observed
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
+from . import Filled
 
-def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
+
+def fill(readings: xr.Dataset, target: Target) -> Filled:
     """Interpolate each station in time; for sunshine, its clear-sky index.
 
     With readings ``a`` steps before and ``b`` after, and ``w = b / (a + b)``, the error's variance
@@ -25,14 +27,12 @@ def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
     return estimate, sd
 
 
-def _variance(transformed: np.ndarray, edges: Edges) -> np.ndarray:
-    lags = np.unique(np.geomspace(1, max(len(transformed) // 2, 1), 30).astype(int))
-    differences = [
-        mean_of_observed((transformed[h:] - transformed[:-h]) ** 2, 0, empty=0) for h in lags
-    ]
+def _variance(values: np.ndarray, edges: Edges) -> np.ndarray:
+    lags = np.unique(np.geomspace(1, max(len(values) // 2, 1), 30).astype(int))
+    changes = [mean_of_observed((values[h:] - values[:-h]) ** 2, 0, empty=0) for h in lags]
     # A cycle makes the variogram dip again; its running maximum keeps the variance positive.
-    variogram = np.maximum.accumulate([np.zeros(transformed.shape[1]), *differences])
-    variance = np.empty(transformed.shape)
+    variogram = np.maximum.accumulate([np.zeros(values.shape[1]), *changes])
+    variance = np.empty(values.shape)
     for station, w in enumerate(edges.weight.T):
         a, b = edges.since[:, station], edges.until[:, station]
         near, far, across = np.interp([a, b, a + b], [0, *lags], variogram[:, station])

@@ -15,6 +15,8 @@ from fdcore.series.partition import station_groups
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
 
+from . import Filled
+
 _MIN_ROWS = 5  # for a forest; a column with fewer keeps its mean or its commonest class
 _ROWS_PER_TREE = 2000  # for a network, whose records are long
 
@@ -95,9 +97,7 @@ def missforest(
     )
 
 
-def fill(
-    readings: xr.Dataset, target: Target, trees: int = 30, rounds: int = 10
-) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target, trees: int = 30, rounds: int = 10) -> Filled:
     """MissForest on the transformed scale, with a column for each station.
 
     The standard deviation is the station's out-of-bag error, rising to its whole spread with the
@@ -111,10 +111,8 @@ def fill(
     jobs = [partial(missforest, t, trees, rounds, _ROWS_PER_TREE, target.seed) for t in tables]
     estimate, sd = np.full((2, *transformed.shape), np.nan)
     for group, table, result in zip(groups, tables, fan_out(jobs), strict=True):
-        missing_share = table.isna().to_numpy().mean(axis=1, keepdims=True) ** 2
-        variance = (1 - missing_share) * result.errors.to_numpy() + missing_share * table.var(
-            ddof=0
-        ).to_numpy()
+        share = table.isna().to_numpy().mean(axis=1, keepdims=True) ** 2
+        variance = (1 - share) * result.errors.to_numpy() + share * table.var(ddof=0).to_numpy()
         cells, own = np.ix_(daylight, group.own), len(group.own)
         estimate[cells], sd[cells] = result.table.to_numpy()[:, :own], np.sqrt(variance[:, :own])
     return in_units(transform, estimate, sd, times)
@@ -185,6 +183,5 @@ class _Forests:
 
     def _error(self, column: int, truth: ArrayLike, prediction: ArrayLike) -> float:
         truth, prediction = np.ravel(truth), np.ravel(prediction)
-        return float(
-            np.mean((truth - prediction) ** 2 if self.numeric[column] else truth != prediction)
-        )
+        losses = (truth - prediction) ** 2 if self.numeric[column] else truth != prediction
+        return float(np.mean(losses))

@@ -9,9 +9,10 @@ from fdcore.series import sarh
 from fdcore.series.cycles import Cycles
 from fdcore.series.partition import station_groups
 from fdcore.series.rolling import mean_of_observed
-from fdcore.series.sarh_kalman import StateSpace
 from fdcore.series.transform import Transform, in_units
 from fdcore.target import Target
+
+from . import Filled
 
 _MAX_FITTED_TIMES = 9000
 _EM_ROUNDS = 10
@@ -19,9 +20,7 @@ _STATIONS_PER_FACTOR = 6
 _MAX_FACTORS = 8
 
 
-def fill(
-    readings: xr.Dataset, target: Target, published: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target, published: bool = False) -> Filled:
     """Each station's cycles, plus the smoothed field, plus its own smoothed residual.
 
     With ``published`` it is the paper's model: the field alone, of the readings less their means.
@@ -52,7 +51,10 @@ def _as_published(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _with_own_residuals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    field = _fit_field(values)
+    factors = int(np.clip(values.shape[1] // _STATIONS_PER_FACTOR, 1, _MAX_FACTORS))
+    start = sarh.by_moments(values, factors)
+    recent = values[sarh.newest_rows(values, _MAX_FITTED_TIMES)]
+    field = sarh.stabilised(sarh.by_em(recent, start, _EM_ROUNDS, free_loadings=True)[0])
     estimate, variance = field.at_stations(values)
     # A reading pulls the field towards itself, and a gap does not. So the residuals to carry
     # across a gap are the leave-one-out ones.
@@ -67,10 +69,3 @@ def _with_own_residuals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         estimate[:, station] += own_estimate[:, 0]
         variance[:, station] += own_variance[:, 0] + own.noise
     return estimate, variance
-
-
-def _fit_field(values: np.ndarray) -> StateSpace:
-    factors = int(np.clip(values.shape[1] // _STATIONS_PER_FACTOR, 1, _MAX_FACTORS))
-    start = sarh.by_moments(values, factors)
-    recent = values[sarh.newest_rows(values, _MAX_FITTED_TIMES)]
-    return sarh.stabilised(sarh.by_em(recent, start, _EM_ROUNDS, free_loadings=True)[0])

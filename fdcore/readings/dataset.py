@@ -17,8 +17,7 @@ from fdcore.units import convert
 
 from .archive import Archive
 from .derived import add_derived_stations, fill_from_external
-from .quality.checks import qc_lookback, run_qc
-from .quality.flags import range_flags
+from .quality.checks import qc_lookback, range_flags, run_qc
 from .resample import COUNT_WINDOW, Axis, Resampler
 
 _MAX_VALUES = 200_000_000  # steps × stations × variables in one load
@@ -90,8 +89,7 @@ class Record:
     def on_steps(
         self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, where_measured: bool = False
     ) -> xr.Dataset:
-        """``where_measured`` keeps a covariate at the station that measured it, in the network or
-        not."""
+        """``where_measured`` keeps a covariate at its own station, even outside the network."""
         network, axis, places = self.network, self.axis, self.roster.places
         first, last = axis.ended_by(start - pd.Timedelta(1, "ns")) + 1, axis.ended_by(end)
         roles = {variable.role for variable in network.variables.values()}

@@ -22,7 +22,7 @@ from .archive import Archive
 from .archive.bad_dates import latest_plausible, outlying_hours
 from .archive.staging import RowBuffer, upsert
 from .dataset import network_axis, network_roster, stored_rows
-from .quality.flags import range_flags
+from .quality.checks import range_flags
 
 _WEB_BATCHES_PER_COMMIT = 20  # a web service is slow to ask again, so its progress is saved often
 _TRANSPORT_KEYS = {"timeout", "time_limit", "overlap", "key_env"}  # these change no reading
@@ -38,7 +38,7 @@ def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str,
     with Archive.transaction(workdir) as archive:
         ingester = _Ingester(archive, network, unattended)
         # Files first: bad input among them must be found before anything is committed.
-        files = [source for source in network.sources if isinstance(source, FilesSource)]
+        files = ingester.file_sources
         reports = [ingester.read_source(source) for source in files]
         cursors = [archive.cursors.get(_fingerprint(source, network), {}) for source in files]
         if problem := absent_variables(network, cursors):
@@ -60,6 +60,7 @@ def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str,
 class _Ingester:
     def __init__(self, archive: Archive, network: Network, unattended: bool) -> None:
         self.archive, self.network, self.unattended = archive, network, unattended
+        self.file_sources = [s for s in network.sources if isinstance(s, FilesSource)]
         self.warnings: list[Note] = []
         self.counts: Counter[str] = Counter()
         self._buffer = RowBuffer(archive.scratch)
@@ -156,9 +157,7 @@ class _Ingester:
         current = source.model_dump(mode="json", include=_CLOCK_KEYS)
         current["timezone"] = current["timezone"] or self.network.timezone
         clocks, key = self.archive.index["clocks"], source.path.name
-        same_name = [
-            s for s in self.network.sources if isinstance(s, FilesSource) and s.path.name == key
-        ]
+        same_name = [other for other in self.file_sources if other.path.name == key]
         key += f" {same_name.index(source) + 1}"
         before, clocks[key] = clocks.get(key, current), current
         changes = [

@@ -61,9 +61,8 @@ def next_profile(
 
     # An hour that a station is seldom read at, such as the night of some loggers, stays empty.
     observed = np.isfinite(past["mean"].values)
-    regular = observed.sum(axis=1) >= np.maximum(
-        observed.sum(axis=1).max(axis=1, keepdims=True) / 4, 1
-    )
+    counts = observed.sum(axis=1)
+    regular = counts >= np.maximum(counts.max(axis=1, keepdims=True) / 4, 1)
     hours = (observed & regular[:, None]).sum(axis=2)
     complete = hours >= np.maximum(MIN_COVERAGE * hours.max(axis=1, keepdims=True), 1)
     coverage = np.where(complete, past["coverage"].values, 0)
@@ -120,12 +119,9 @@ def _seasonal(curves: np.ndarray, coverage: np.ndarray, coming: int, target: Tar
     for station, present in enumerate(coverage > 0):
         filled[station, present] = completed(curves[station, present])
     period = 12 if "year" in target.cycles else None
-    return np.array(
-        [
-            _with_bounds(prediction.curve, prediction.replicas(REPLICATES, target.seed))
-            for prediction in predict_curves(filled, coverage, coming, period)
-        ]
-    )
+    predictions = predict_curves(filled, coverage, coming, period)
+    bounded = [_with_bounds(p.curve, p.replicas(REPLICATES, target.seed)) for p in predictions]
+    return np.array(bounded)
 
 
 def _as_published(curves: np.ndarray, complete: np.ndarray, coming: int, seed: int) -> np.ndarray:
@@ -202,11 +198,8 @@ class MonthlyTransform:
 
         times, day = readings["time"].values, np.timedelta64(1, "D")
         ahead = pd.date_range(times[-1], coming + 1 + day, freq=target.step, unit="ns").to_numpy()
-        return cls(
-            transform,
-            mean_sky(times, np.isnan(values_of(readings, name))).values,
-            mean_sky(ahead, False).sel(month=[coming]).values,
-        )
+        past_sky = mean_sky(times, np.isnan(values_of(readings, name)))
+        return cls(transform, past_sky.values, mean_sky(ahead, False).sel(month=[coming]).values)
 
     def forward(self, past: np.ndarray) -> np.ndarray:
         """Of the newest months, as many as there are in ``past``."""

@@ -81,12 +81,8 @@ class Days:
         keys = self.cut(calendar.slot + self.size * (calendar.day >= SATURDAY))
         keys = np.where(np.isnan(keys), np.arange(self.size), keys).astype(int)
         sample = cut[in_season].reshape(-1, cut.shape[2])
-        climatology = (
-            pd.DataFrame(sample)
-            .groupby(keys[in_season].ravel())
-            .mean()
-            .reindex(range(2 * self.size))
-        )
+        by_key = pd.DataFrame(sample).groupby(keys[in_season].ravel())
+        climatology = by_key.mean().reindex(range(2 * self.size))
         steps = climatology.fillna(climatology.mean()).fillna(1.0).to_numpy()[keys]
         if not multiplicative:
             return steps - steps.mean(axis=1, keepdims=True)
@@ -126,9 +122,8 @@ def expected_days(
     moment, expected = known.T @ response, []
     for period in periods:
         left_out = known[period]
-        fitted = terms @ np.linalg.solve(
-            gram - left_out.T @ left_out, moment - left_out.T @ response[period]
-        )
+        rest = gram - left_out.T @ left_out, moment - left_out.T @ response[period]
+        fitted = terms @ np.linalg.solve(*rest)
         past = slice(period.start)
         if not observed[past].any():  # the station had not begun
             fitted[:] = np.nan
@@ -139,9 +134,8 @@ def expected_days(
         weights /= weights.sum(axis=1, keepdims=True)
         if multiplicative:
             fitted = np.exp(fitted)
-            expected.append(
-                np.outer(weights @ values[past] / (weights @ fitted[past]), fitted[period])
-            )
+            level = weights @ values[past] / (weights @ fitted[past])
+            expected.append(np.outer(level, fitted[period]))
         else:
             expected.append((weights @ (values - fitted)[past])[:, None] + fitted[period])
     return expected

@@ -70,11 +70,9 @@ class Placebos:
 
     def _errors(self, actual: np.ndarray, expected: np.ndarray) -> np.ndarray:
         actual, expected = actual[:, :-1], expected[:, :-1]
-        return (
-            np.log(np.clip(actual / expected, 0.01, 100))
-            if self.multiplicative
-            else actual - expected
-        )
+        if self.multiplicative:
+            return np.log(np.clip(actual / expected, 0.01, 100))
+        return actual - expected
 
 
 def _seasonal_similarity(days: Days, periods: list[slice]) -> np.ndarray:

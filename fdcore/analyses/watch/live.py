@@ -68,12 +68,9 @@ class WatchState(Stored, key="watch_state"):
         current = [event for event in events if event.cleared is None or event.cleared > since]
         earlier = {_identity(event): key for key, event in self.notified.items()}
         keyed = {earlier[_identity(e)]: e for e in current if _identity(e) in earlier}
-        for event in current:
-            if _identity(event) not in earlier:
-                moved = (
-                    k for k, e in self.notified.items() if k not in keyed and _overlap(e, event)
-                )
-                keyed[next(moved, _identity(event))] = event
+        for event in (e for e in current if _identity(e) not in earlier):
+            moved = (k for k, e in self.notified.items() if k not in keyed and _overlap(e, event))
+            keyed[next(moved, _identity(event))] = event
         self.notified, self.newest = keyed, now
         return keyed
 

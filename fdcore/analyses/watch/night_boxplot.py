@@ -80,10 +80,10 @@ class NightBoxplot(Stored, key="night_boxplot"):
     def _begin_night(self, local: pd.Timestamp) -> None:
         for curve in self.nights[-1].T if len(self.nights) else ():
             observed = np.flatnonzero(np.isfinite(curve))
-            enough = 2 * len(observed) >= len(curve)
-            curve[:] = (
-                np.interp(np.arange(len(curve)), observed, curve[observed]) if enough else np.nan
-            )
+            if 2 * len(observed) >= len(curve):
+                curve[:] = np.interp(np.arange(len(curve)), observed, curve[observed])
+            else:
+                curve[:] = np.nan
         blank = np.full((1, *self.nights.shape[1:]), np.nan)
         group = [local.month % 12 // 3, local.weekday() >= SATURDAY]
         self.nights = np.concatenate([self.nights[-_MAX_NIGHTS:], blank])

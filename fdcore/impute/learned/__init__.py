@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fdcore.errors import TooLittleData
+from fdcore.impute import Filled
 from fdcore.impute.masking import holdout_mask
 from fdcore.notes import Note
 from fdcore.parallel import fan_out
@@ -24,9 +25,7 @@ _MIN_READINGS = 100  # at the best station
 _MAX_ROUNDS = 12
 
 
-def fill(
-    readings: xr.Dataset, target: Target, examples: int = 500_000
-) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target, examples: int = 500_000) -> Filled:
     """Fill from both sides of each gap, the neighbours, the calendar and the covariates.
 
     The real gaps are copied elsewhere in the record, round after round, until there are about

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
+from fdcore.impute import Filled
 from fdcore.parallel import fan_out
 from fdcore.series.calendar import Calendar
 from fdcore.series.partition import station_groups
@@ -28,7 +29,7 @@ _GAIN_PRIOR = 5  # steps' worth of a gain of 1
 _MIN_RATIO = 0.3  # a station's least reading, where its mean is 1 more
 
 
-def fill(readings: xr.Dataset, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def fill(readings: xr.Dataset, target: Target) -> Filled:
     """One VAR for each group, uncorrected: cheap, and all that a short record bears."""
     transform, times = episode_transform(readings, target), readings["time"].values
     values, calendar = transform.transformed(readings), Calendar.of(times, target)

@@ -19,9 +19,8 @@ def outlying_hours(hours: np.ndarray, stored: np.ndarray, now: np.datetime64) ->
     possible = (_VALID_RANGE[0] <= hours) & (hours < _VALID_RANGE[1])
     months = stored.astype("datetime64[h]")
     timeline = np.union1d(hours[possible], months)
-    clusters = (
-        np.split(timeline, np.flatnonzero(np.diff(timeline) > _YEAR) + 1) if len(timeline) else []
-    )
+    breaks = np.flatnonzero(np.diff(timeline) > _YEAR) + 1
+    clusters = np.split(timeline, breaks) if len(timeline) else []
     sizes = [np.inf if np.isin(cluster, months).any() else len(cluster) for cluster in clusters]
     outlying = [hours[~possible]]
     for cluster, size in zip(clusters, sizes, strict=True):

@@ -1,4 +1,4 @@
-"""Runs the flat line, spike and neighbour tests over a record, a chunk of days at a time."""
+"""The gross range test of readings, and the other tests run over a record, days at a time."""
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,17 @@ from .spike import spike_flags
 # to choose the neighbours, and for the one under way.
 _LOOKBACK_BLOCKS = 2 * WEEK + 4
 _CHUNK_CELLS = 1_500_000
+_FILL_VALUE_LIMIT = 1e19  # no measurement is beyond it, but NetCDF's and loggers' fill values are
+
+
+def range_flags(rows: pd.DataFrame, variable: Variable) -> np.ndarray:
+    """Bad beyond the physical range and the instrument's tolerance; else the source's flag."""
+    values, source_flags = rows["value"].to_numpy(), rows["source_flag"].to_numpy()
+    lowest = -_FILL_VALUE_LIMIT if variable.min is None else variable.min - variable.tolerance
+    highest = _FILL_VALUE_LIMIT if variable.max is None else variable.max + variable.tolerance
+    flags = np.where(source_flags >= SUSPECT, np.minimum(source_flags, BAD), GOOD).astype(np.int8)
+    flags[(values < lowest) | (values > highest)] = BAD
+    return flags
 
 
 def qc_lookback(network: Network) -> int:

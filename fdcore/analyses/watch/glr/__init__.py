@@ -39,7 +39,7 @@ class GlrDetector(Stored, key="glr_detector"):
     stations: np.ndarray
     first: pd.Timestamp
     n_rows: int  # scanned so far
-    state: dict[str, np.ndarray]  # and of State
+    state: dict[str, np.ndarray]  # the fields of State
     closed: list[Event]
     pressure: "GlrDetector | None" = None
 

@@ -38,12 +38,8 @@ def neighbour_prediction(
     for other in range(len(scores)):
         predicted += weights[other] * scores[other]
         energy += scores[other] ** 2
-    gain = (
-        params.neighbour_gain
-        / max(params.hour, 1.0) ** 0.5
-        * (scores[station] - predicted)
-        / energy
-    )
+    rate = params.neighbour_gain / max(params.hour, 1.0) ** 0.5
+    gain = rate * (scores[station] - predicted) / energy
     for other in range(len(scores)):
         if other != station:
             weights[other] += gain * scores[other]
