@@ -1,4 +1,4 @@
-"""Conversions, by pint. It is slow to start, so two spellings of one unit never reach it."""
+"""Conversions, by pint: of scale, from ppb to µg/m³, and from an amount to its rate."""
 
 import math
 from datetime import timedelta
@@ -13,6 +13,7 @@ from .spelling import parse
 
 _MOLAR_VOLUME = 24.4654  # litres of an ideal gas at 25 °C and 1013.25 hPa
 _PINT_NAMES = {"%": "percent", "mH2O": "meter_H2O", "cal": "cal_it", "year": "tropical_year"}
+_TEMPERATURES: dict[tuple, str] = {((symbol, 1),): symbol for symbol in ("degC", "degF", "K")}
 _RAIN_DEPTHS = ((("mm", 1),), (("inch", 1),))
 
 
@@ -33,7 +34,7 @@ def convert(
     array([500.])
     """
     if not given or not wanted or given == wanted or parse(given) == parse(wanted):
-        return values
+        return values  # without pint, which is slow to start
     seconds = interval.total_seconds() if interval else None
     factor, offset = _affine_map(given, wanted, molar_mass, seconds)
     return values * factor + offset
@@ -45,13 +46,9 @@ def _affine_map(
 ) -> tuple[float, float]:
     """The factor and the offset that lead from one unit to the other."""
     registry = _registry()
-    if {given_terms := parse(given)[1], wanted_terms := parse(wanted)[1]} <= {
-        ((symbol, 1),) for symbol in ("degC", "degF", "K")
-    }:
-        zero, hundred = (
-            registry.Quantity(degrees, given_terms[0][0]).to(wanted_terms[0][0]).magnitude
-            for degrees in (0, 100)
-        )
+    source, target = (_TEMPERATURES.get(parse(text)[1]) for text in (given, wanted))
+    if source and target:
+        zero, hundred = (registry.Quantity(t, source).to(target).magnitude for t in (0, 100))
         return _round_noise((hundred - zero) / 100), _round_noise(zero)
     ratio = _quantity(given) / _quantity(wanted)
     if ratio.dimensionless and _is_angle(given) == _is_angle(wanted):

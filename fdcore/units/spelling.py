@@ -30,7 +30,8 @@ def is_unit(text: str) -> bool:
 
 
 def standard_spelling(text: str) -> str:
-    """
+    """The UDUNITS spelling of a unit.
+
     >>> [standard_spelling(text) for text in ("UG/M3", "litros por segundo", "ºC")]
     ['ug m-3', 'L s-1', 'degC']
     """

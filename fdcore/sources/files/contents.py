@@ -1,4 +1,4 @@
-"""The result of reading a file, and the errors that callers tell apart."""
+"""The result of reading a file, the errors that callers tell apart, and parts of messages."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -37,6 +37,11 @@ def left_out(problem: InputError) -> Note:
     return Note("file_left_out", cause=cause_of(problem))
 
 
+def quoted(text: str) -> str:
+    """A cell as a message quotes it."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
 @dataclass(frozen=True)
 class Series:
     """One variable's readings in one unit, without gaps or repeats, by station and then time."""
@@ -64,12 +69,8 @@ class Contents:
 
     def add(self, other: "Contents") -> None:
         """Merge another part of the file. A guess is kept only where the parts agree on it."""
-        if self.variables:
-            for key in self.guesses.keys() | other.guesses.keys():
-                if self.guesses.get(key) != other.guesses.get(key):
-                    self.guesses.pop(key, None)
-        else:
-            self.guesses |= other.guesses
+        agreed = {key: own for key, own in self.guesses.items() if other.guesses.get(key) == own}
+        self.guesses = agreed if self.variables else self.guesses | other.guesses
         self.series += other.series
         self.places |= other.places
         self.warnings += other.warnings

@@ -13,14 +13,14 @@ from fdcore.disk import ARCHIVE, ARCHIVE_INDEX
 from .decode.unpack import is_ignored
 
 FileState = list[int]  # size, and the time of the last change
-_WORKDIR_FOLDERS = (ARCHIVE, "runs", "latest", "state", "analyses", "outliers")  # of a workdir
+_WORKDIR_FOLDERS = (ARCHIVE, "runs", "latest", "state", "analyses", "outliers")
 
 
 def matching_files(path: Path, exclude: Collection[Path] = ()) -> tuple[Path, dict[str, FileState]]:
     """The folder that ``path`` starts from, and the files under it that match, oldest first.
 
     As much of the path as exists is meant literally, brackets and all. A folder means its files.
-    Hidden files, locks, those ``exclude`` and fdcast's own folders are passed over.
+    Hidden files, locks, those in ``exclude`` and fdcast's own folders are passed over.
     """
     if path.is_file():
         return path.parent, _file_states(path.parent, [path.name])
@@ -47,11 +47,8 @@ def matching_files(path: Path, exclude: Collection[Path] = ()) -> tuple[Path, di
 
 def _glob(root: Path, pattern: str) -> list[str]:
     """To someone on Windows ``*.csv`` means ``*.CSV`` too."""
-    any_case = re.sub(
-        r"(?<=\.)[A-Za-z]+$",
-        lambda end: "".join(f"[{c.lower()}{c.upper()}]" for c in end[0]),
-        pattern,
-    )
+    suffix = re.compile(r"(?<=\.)[A-Za-z]+$")
+    any_case = suffix.sub(lambda end: "".join(f"[{c.lower()}{c.upper()}]" for c in end[0]), pattern)
     return glob.glob(any_case, root_dir=root, recursive=True)  # noqa: PTH207
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,8 +106,9 @@ def _best_matches(
             if keys.isin(other_keys).any():
                 series = subset(series, ~keys.get_level_values(0).isin(other_keys.unique(0)))
                 if other_rank == rank:
-                    both: dict[str, Any] = {"first": other.variable, "second": series.variable}
-                    contents.warnings.append(Note("ambiguous_column", variable, file=name, **both))
+                    one, two = other.variable, series.variable
+                    note = Note("ambiguous_column", variable, file=name, first=one, second=two)
+                    contents.warnings.append(note)
         taken.setdefault(variable, []).append((rank, series))
         yield variable, series
 

@@ -12,7 +12,7 @@ from fdcore.sources.batch import BAD
 
 from .contents import ConflictingReadings, Contents, Locate, Series
 
-_NONEXISTENT, _INVALID = -1, -2  # ranks below that of an ordinary reading
+_NONEXISTENT, _FLAGGED_BAD = -1, -2  # ranks below that of an ordinary reading
 
 
 def subset(series: Series, rows: np.ndarray | slice) -> Series:
@@ -39,14 +39,14 @@ def sort_unique(
         return series if len(rows) == len(series.time) else subset(series, rows)
     rank = np.zeros(len(rows), np.int8)
     if nonexistent is not None and nonexistent.any():
-        rank[np.isin(time, time[nonexistent[rows]]) & (series.flag[rows] == BAD)] = _INVALID
+        rank[np.isin(time, time[nonexistent[rows]]) & (series.flag[rows] == BAD)] = _FLAGGED_BAD
         rank[nonexistent[rows] & (rank == 0)] = _NONEXISTENT
     order = np.lexsort((rank, time, station))
     rows, rank = rows[order], rank[order]
     superseded = np.append((np.diff(station[order]) == 0) & (np.diff(time[order]) == 0), False)
     dropped = np.flatnonzero(superseded)
-    if len(invalid := dropped[rank[dropped] == _NONEXISTENT]):
-        contents.warnings.append(Note("time_nonexistent", place=locate(rows[invalid[0]])))
+    if len(skipped := dropped[rank[dropped] == _NONEXISTENT]):
+        contents.warnings.append(Note("time_nonexistent", place=locate(rows[skipped[0]])))
     differs = series.value[rows[dropped]] != series.value[rows[dropped + 1]]
     if len(conflicts := dropped[differs & (rank[dropped] == 0)]):
         row = rows[conflicts[0] + 1]
@@ -78,9 +78,8 @@ def intervals(series: Series, default: pd.Timedelta) -> np.ndarray:
         gaps = np.diff(series.time[first:stop])
         # Stamps that wander by a second or two still mean whole minutes.
         minutes = (gaps + np.timedelta64(30, "s")).astype("timedelta64[m]")
-        steps, counts = np.unique(
-            np.where(gaps > np.timedelta64(4, "m"), minutes, gaps), return_counts=True
-        )
+        gaps = np.where(gaps > np.timedelta64(4, "m"), minutes, gaps)
+        steps, counts = np.unique(gaps, return_counts=True)
         if len(steps):
             step = steps[counts.argmax()]
             result[first:stop] = step if counts.max() > 1 else min(step, result[first])

@@ -150,9 +150,8 @@ class _Scan:
         self.date_order = contents.guesses.get("date_order", self.date_order)
         self.warnings += contents.warnings
         if not matched:
-            self.warnings.append(
-                Note("file_without_variables", file=path, columns=contents.variables)
-            )
+            note = Note("file_without_variables", file=path, columns=contents.variables)
+            self.warnings.append(note)
         return sum(len(series.time) for series in matched)
 
     @cached_property
@@ -168,9 +167,8 @@ class _Scan:
     def _last_batch(self) -> Batch:
         warnings = list(dict.fromkeys(self.warnings))
         if (more := len(warnings) - _MAX_WARNINGS) > 1:
-            warnings[_MAX_WARNINGS:] = [
-                Note("more_file_warnings", source=self.source.label, count=more)
-            ]
+            rest = Note("more_file_warnings", source=self.source.label, count=more)
+            warnings[_MAX_WARNINGS:] = [rest]
         cursor = {
             "files": self.done,
             "variables": list(self.variables),
@@ -192,10 +190,8 @@ def _with_progress(paths: list[Path]) -> Iterator[Path]:
 
 def _no_column(name: str, network: Network, available: Iterable[str], subject: str) -> str:
     wanted = network.variables[name].column or name
-    labels: dict[str, str] = {}
-    for label in available:  # a wide table's variable goes by the network's name, and is no column
-        if label != name:
-            labels[folded(label)] = label
+    # A wide table's variable goes by the network's name, and is no column.
+    labels = {folded(label): label for label in available if label != name}
     nearest = get_close_matches(folded(wanted), labels, n=1, cutoff=0.4)
     hint = f"; the nearest is {labels[nearest[0]]!r}" if nearest else ""
     return (

@@ -1,6 +1,7 @@
-"""The rows of a stations file, a table or a GIS layer, and each row's place in WGS 84."""
+"""The rows of a stations file (a table or a GIS layer), and each row's place in WGS 84."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile, is_zipfile
@@ -46,7 +47,7 @@ def read_rows(settings: Stations, zone: str) -> pd.DataFrame:
 
 
 def header_words(header: Any) -> str:
-    """ "Latitud (°N)" as "latitud_n", and "stationID" as "station_id"."""
+    """A header in snake case: "Latitud (°N)" as "latitud_n", and "stationID" as "station_id"."""
     words = re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(header)))
     return "_".join(map(name_key, words))
 
@@ -69,8 +70,8 @@ def coordinate_columns(rows: pd.DataFrame, settings: Stations) -> tuple[str, ...
         north, east = ([c for c in rows if re.fullmatch(p, header_words(c))] for p in patterns)
         if north and east:
             # Of decimal degrees and degrees with minutes, the former are less ambiguous.
-            best = (max(side, key=lambda c: _decimals(rows[c])) for side in (north, east))
-            pairs.append(tuple(best))
+            decimals = {c: rows[c].str.fullmatch(r"[+-]?\d+[.,]\d+").sum() for c in north + east}
+            pairs.append(tuple(max(side, key=decimals.__getitem__) for side in (north, east)))
     if pairs:
         return pairs[-1 if settings.crs and _crs(settings).is_projected else 0]
     for column in rows:
@@ -134,10 +135,6 @@ def _metres(text: str) -> float:
     return value
 
 
-def _decimals(cells: pd.Series) -> int:
-    return int(cells.str.fullmatch(r"[+-]?\d+[.,]\d+").sum())
-
-
 def _points(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """An area, such as a water district, is placed at a point inside it."""
     import shapely
@@ -168,10 +165,8 @@ def _holds_a_layer(path: Path) -> bool:
     if path.suffix.lower() in (".parquet", ".geoparquet"):
         from pyarrow import ArrowException, parquet
 
-        try:
+        with suppress(ArrowException, OSError):  # the table reader says what is wrong with it
             return b"geo" in (parquet.read_schema(path).metadata or {})
-        except (ArrowException, OSError):
-            return False  # the table reader says what is wrong with it
     return False
 
 

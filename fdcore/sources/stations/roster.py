@@ -76,8 +76,7 @@ def roster(
 
     warnings = _spelling_warnings(published, listed)
     if settings is not None and use != "listed":
-        silent = [name for name in listed.places.index if name not in measured]
-        silent = [name for name in silent if name not in sums]
+        silent = [name for name in listed.places.index if name not in measured and name not in sums]
         if use == "all" and len(silent) > max(50, 5 * len(measured)):
             counts: dict[str, Any] = {"count": len(silent), "measured": len(measured)}
             warnings.append(Note("many_listed_without_readings", file=settings.path, **counts))

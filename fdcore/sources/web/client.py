@@ -11,6 +11,7 @@ import time
 import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from typing import TypeVar
@@ -75,7 +76,7 @@ class Client:
         request_times: Sequence[float] = (),
     ) -> None:
         self.timeout = source.timeout.total_seconds()
-        self.failure_seconds = 0.0  # seconds spent on failures since the last success
+        self.failure_seconds = 0.0  # spent on failures since the last success
         self._source, self._limits = source, limits
         self._deadline = time.monotonic() + source.time_limit.total_seconds()
         self._not_before = 0.0
@@ -132,11 +133,12 @@ class Client:
 
     def resolve(self, link: str, page: httpx.URL | None = None) -> httpx.URL:
         """``link`` as seen from ``page``, or from the service's root."""
+        base = self._base
         try:
-            url = (page or self._base).join(link)
+            url = (page or base).join(link)
         except (httpx.InvalidURL, ValueError):
             raise RequestFailed(Note("http_bad_link")) from None
-        if _origin(url) != _origin(self._base):
+        if (url.scheme, url.host, url.port) != (base.scheme, base.host, base.port):
             elsewhere = self._redact(f"{url.scheme}://{url.netloc.decode()}")
             raise RequestFailed(Note("http_other_origin", origin=elsewhere))
         return url
@@ -152,11 +154,9 @@ class Client:
         if reply.status in (401, 403):
             if not (name := self._source.key_env):
                 raise SourceDown(Note("http_key_needed", problem=problem))
-            raise SourceDown(
-                Note(
-                    "http_key_wrong" if self._key else "http_key_unset", problem=problem, name=name
-                )
-            )
+            if self._key:
+                raise SourceDown(Note("http_key_wrong", problem=problem, name=name))
+            raise SourceDown(Note("http_key_unset", problem=problem, name=name))
         if reply.status in (408, 413):
             raise ReplyTooLarge(problem)
         raise (_Transient if reply.status >= 500 else RequestFailed)(problem)
@@ -252,23 +252,13 @@ class Client:
         return text.replace(self._key.split()[-1], "***") if self._key else text
 
 
-def is_not_found(reply: Reply) -> bool:
-    return reply.status == 404
-
-
-def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
-    return url.scheme, url.host, url.port
-
-
 def _retry_after(reply: Reply) -> float:
     """The seconds that the service wants before the next request."""
     spent = reply.status == 429 or reply.headers.get("x-ratelimit-remaining") == "0"
     text = reply.headers.get("retry-after") if reply.status in (429, 503) else None
     text = text or (reply.headers.get("x-ratelimit-reset") if spent else None) or "0"
-    try:
+    with suppress(ValueError):
         return max(0.0, float(text))
-    except ValueError:
-        try:
-            return max(0.0, parsedate_to_datetime(text).timestamp() - time.time())
-        except ValueError:
-            return 0.0
+    with suppress(ValueError):
+        return max(0.0, parsedate_to_datetime(text).timestamp() - time.time())
+    return 0.0

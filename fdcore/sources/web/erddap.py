@@ -56,9 +56,9 @@ def _list_feeds(
     as_named = network.model_copy(update={"variables": variables})
     where = [column for column in ("latitude", "longitude") if column in metadata.types]
     wanted = ",".join(dict.fromkeys(filter(None, [station, "time", *where, *columns.values()])))
-    first, last = _coverage(metadata)
+    coverage = (metadata.of("NC_GLOBAL", f"time_coverage_{end}") for end in ("start", "end"))
+    first, last = map(names.utc_time, coverage)
     period = Period(source, network, cursor, _SIZING, lambda: last)
-
     own = [part.strip() for part in (source.filter or "").split("&") if part.strip()]
 
     def feed(key: str, label: Note, constraints: list[str]) -> Feed:
@@ -75,16 +75,12 @@ def _list_feeds(
 
         return WindowedFeed(key, label, client, period, fetch, first)
 
-    feeds = [
-        feed(
-            f"station {id}",
-            Note("feed_station", stations=[id]),
-            [_is_station(station, id, metadata)],
-        )
-        for id in source.stations
-    ]
+    feeds = []
+    for id in source.stations:
+        label = Note("feed_station", stations=[id])
+        feeds.append(feed(f"station {id}", label, [_station_constraint(station, id, metadata)]))
     if source.bbox or not feeds:
-        feeds.append(feed("the readings", Note("feed_all"), _in_box(source, metadata)))
+        feeds.append(feed("the readings", Note("feed_all"), _box_constraints(source, metadata)))
     return Batch(None, period.cursor), feeds
 
 
@@ -126,18 +122,13 @@ def _value_columns(metadata: _Metadata, network: Network) -> dict[str, str]:
     return {found[column]: column for column in reversed(best_first)}
 
 
-def _coverage(metadata: _Metadata) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
-    first, last = (metadata.of("NC_GLOBAL", f"time_coverage_{end}") for end in ("start", "end"))
-    return names.utc_time(first), names.utc_time(last)
-
-
-def _is_station(column: str | None, id: str, metadata: _Metadata) -> str:
+def _station_constraint(column: str | None, id: str, metadata: _Metadata) -> str:
     if column is None:
         raise InputError("`stations` needs the column that names them; set `station`")
     return f"{column}={json.dumps(id) if metadata.types[column] in ('String', 'char') else id}"
 
 
-def _in_box(source: ErddapSource, metadata: _Metadata) -> list[str]:
+def _box_constraints(source: ErddapSource, metadata: _Metadata) -> list[str]:
     if source.bbox is None:
         return []
     west, south, east, north = source.bbox

@@ -1,7 +1,7 @@
 """Scheduling of requests: every feed's newest readings first, then history while time remains."""
 
 import logging
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import chain
@@ -65,7 +65,7 @@ class _Scheduler:
     def __init__(self, client: Client, feeds: list[Feed], cursor: dict[str, Any]) -> None:
         self.client = client
         before = cursor.get("failures", {})
-        self.failures: dict[str, int] = {f.key: before[f.key] for f in feeds if f.key in before}
+        self.failures = Counter({f.key: before[f.key] for f in feeds if f.key in before})
         position = {key: place for place, key in enumerate(cursor.get("waiting", []))}
         self.waiting = deque(
             sorted(feeds, key=lambda f: (before.get(f.key, 0), position.get(f.key, len(feeds))))
@@ -84,13 +84,12 @@ class _Scheduler:
             stop = error
         if isinstance(stop, OutOfTime) and self.answered:
             count, cause, stop = total - len(self.answered), cause_of(stop), None
-            pending = Note("web_series_pending", cause=cause, count=count, total=total)
-            yield Batch(
-                warnings=[pending if self.waiting else Note("web_history_pending", cause=cause)]
-            )
+            series = Note("web_series_pending", cause=cause, count=count, total=total)
+            history = Note("web_history_pending", cause=cause)
+            yield Batch(warnings=[series if self.waiting else history])
         problems = [Note("feeds_failed", feeds=f, cause=c) for c, f in self._failed.items()]
         problems += [Note("feed_history_not_asked")] if self._history_is_left else []
-        cursor = {"failures": self.failures, "waiting": [feed.key for feed in self.waiting]}
+        cursor = {"failures": dict(self.failures), "waiting": [feed.key for feed in self.waiting]}
         yield Batch(cursor=cursor, warnings=[will_retry(p) for p in problems if self.answered])
         if not self.answered:
             problems += [cause_of(stop)] if stop else []
@@ -105,10 +104,10 @@ class _Scheduler:
                 yield from feed.recent()
             except (RequestFailed, InputError) as error:
                 self._failed.setdefault(cause_of(error), []).append(feed.label)
-                self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
+                self.failures[feed.key] += 1
             except OutOfTime:
                 if not self.answered:  # it alone took the time, and would do so again
-                    self.failures[feed.key] = self.failures.get(feed.key, 0) + 1
+                    self.failures[feed.key] += 1
                 raise
             else:
                 self.answered.append(feed)

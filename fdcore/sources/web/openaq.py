@@ -21,7 +21,7 @@ from fdcore.sources.stations.coordinates import valid_place
 from fdcore.text.formats import utc_text
 
 from . import names
-from .client import Client, RequestFailed, is_not_found
+from .client import Client, RequestFailed
 from .feeds import Feed, read_feeds, will_retry
 from .windows import Period, Sizing, WindowedFeed
 
@@ -93,7 +93,8 @@ def _locations(source: OpenAqSource, client: Client) -> tuple[list[_Location], l
     warnings, unknown = [], []
     for number in source.stations:
         try:
-            page = client.get(f"locations/{number}", partial(_results, _location), is_not_found)
+            parse = partial(_results, _location)
+            page = client.get(f"locations/{number}", parse, lambda reply: reply.status == 404)
         except RequestFailed as error:
             failures.append(error)
             if len(failures) > len(found) + 1:  # the service, not one location

@@ -51,9 +51,8 @@ def _list_feeds(
     variables = names.match_variables({s: [s.property, s.name] for s in streams}, network)
     names.check_units_agree(((name, s.units) for s, name in variables.items()), network)
     period = Period(source, network, cursor, _SIZING, partial(_newest, client, list(variables)))
-    things = names.station_names(
-        {s.thing: s.thing_name for s in variables}, cursor.get("names", {})
-    )
+    given = {s.thing: s.thing_name for s in variables}
+    things = names.station_names(given, cursor.get("names", {}))
     stations = _stations(variables, things, cursor.get("stations", {}))
     # An interval across the edge of a window is in neither, so each window reaches further back.
     margin = max(_MAX_DAY, network.step, source.interval or network.step) + source.to_end
@@ -77,12 +76,8 @@ def _list_feeds(
 
 
 def _streams(source: SensorThingsSource, client: Client) -> tuple[list[_Stream], list[Note]]:
-    link = _link(
-        "Datastreams",
-        expand="ObservedProperty,Thing($expand=Locations)",
-        filter=source.filter,
-        top=_PAGE,
-    )
+    expand = "ObservedProperty,Thing($expand=Locations)"
+    link = _link("Datastreams", expand=expand, filter=source.filter, top=_PAGE)
     streams = [stream for page in _pages(client, link, _stream) for stream in page]
     for number, stream in enumerate(streams):
         if stream.place is None and stream.more_places:
@@ -203,9 +198,8 @@ def _rows(page: list[Any], source: SensorThingsSource) -> tuple[pd.DataFrame, pd
     """The readings, and the time that one covers."""
     starts, ends, results = zip(*page, strict=True)
     began, times = names.utc_times(starts), names.utc_times(ends)
-    rows = pd.DataFrame(
-        {"time": times.where(began.notna(), times + source.to_end), "value": names.numbers(results)}
-    )
+    at_end = times.where(began.notna(), times + source.to_end)
+    rows = pd.DataFrame({"time": at_end, "value": names.numbers(results)})
     return rows, source.interval or ((times - began).median() if began.notna().any() else None)
 
 

@@ -53,15 +53,15 @@ def _sniff_separator(lines: list[str]) -> str:
     unquoted = [_QUOTED.sub("x", line) for line in lines]
     rows = [line for line in unquoted if not line.startswith("#") and re.search(r"\d", line)][-50:]
     rows = rows or unquoted
-    rows_with = {delimiter: sum(delimiter in row for row in rows) for delimiter in "\t;|,"}
+    rows_with = {separator: sum(separator in row for row in rows) for separator in "\t;|,"}
     top_count = max(rows_with.values())
     if 4 * top_count <= len(rows) and any(" " in row.strip() for row in rows):
         return " "
     text = "\n".join(rows)
     commas = len(re.findall(r"(?<!\d),(?!\d)|,(?=\D)|(?<=[^\d\t;| -]),", text))
-    for delimiter in "\t;|":
-        if rows_with[delimiter] > 0.6 * top_count and text.count(delimiter) >= commas:
-            return delimiter
+    for separator in "\t;|":
+        if rows_with[separator] > 0.6 * top_count and text.count(separator) >= commas:
+            return separator
     return ","
 
 
@@ -130,10 +130,8 @@ def _with_ragged_rows(
     at = np.fromiter(ragged, int)
     widths[at] = list(map(len, rows))
     check_shape(name, len(widths), int(widths.max()))
-    is_ragged = np.zeros(len(widths), bool)
-    is_ragged[at] = True
-    regular = len(columns[0])
-    order = np.where(is_ragged, regular + np.cumsum(is_ragged), np.cumsum(~is_ragged)) - 1
+    regular, nth = len(columns[0]), np.arange(len(at))
+    order = np.insert(np.arange(regular), at - nth, regular + nth)
     merged = []
     for index in range(widths.max()):
         base = columns[index] if index < len(columns) else pa.repeat("", regular)

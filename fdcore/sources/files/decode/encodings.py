@@ -43,16 +43,16 @@ def as_utf8(data: bytes, name: str, encoding: str | None, zone: str) -> tuple[by
     from_bom = next((page for bom, page in _BOMS.items() if data.startswith(bom)), None)
     if data.startswith(codecs.BOM_UTF8):
         encoding = None
-    encoding = from_bom or encoding or _utf16_without_bom(data[:_SAMPLE])
-    if encoding is None:
-        sample = data[:_SAMPLE]
-        if len(_CONTROLS.findall(sample)) > max(2, len(sample) // 100):
-            raise NotReadings(Note("file_binary", file=name))
-        if data.isascii():
-            return data, "utf-8"
-    text, encoding = (
-        (_decode(data, name, encoding), encoding) if encoding else _guess_encoding(data, name, zone)
-    )
+    sample = data[:_SAMPLE]
+    encoding = from_bom or encoding or _utf16_without_bom(sample)
+    if encoding:
+        text = _decode(data, name, encoding)
+    elif len(_CONTROLS.findall(sample)) > max(2, len(sample) // 100):
+        raise NotReadings(Note("file_binary", file=name))
+    elif data.isascii():
+        return data, "utf-8"
+    else:
+        text, encoding = _guess_encoding(data, name, zone)
     return text.replace("\ufeff", "").encode("utf-8", "replace"), encoding
 
 

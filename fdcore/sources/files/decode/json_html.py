@@ -8,7 +8,6 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from fdcore.notes import Note
 from fdcore.sources.files.contents import Incomplete, NotReadings
@@ -53,9 +52,9 @@ def json_table(data: bytes, name: str) -> Table:
     scalars = dict(_flatten(root, depth=_MAX_DEPTH)) if isinstance(root, dict) else {}
     titles = [f"{key}: {value}" for key, value in scalars.items() if value][:_MAX_TITLES]
     units = _stated_units(root)
-    columns: list[pa.Array] = []
+    columns = []
     for key in names:
-        above = [""] * len(titles) if columns else titles
+        above = titles if key == names[0] else [""] * len(titles)
         label = f"{key} ({units[key]})" if words.looks_like_units(units.get(key, "")) else key
         columns.append(trimmed(text_array([*above, label, *(r.get(key, "") for r in flat)])))
     return Table(name, columns, np.arange(len(flat) + len(titles) + 1) - len(titles))

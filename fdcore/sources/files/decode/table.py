@@ -79,11 +79,6 @@ def filled(cells: pa.Array) -> np.ndarray:
 
 def forward_fill(cells: pa.Array, where: np.ndarray | bool = True) -> pa.Array:
     """Empty cells take the text above them, as merged cells mean them to."""
-    own = filled(cells) | ~np.asarray(where)
-    above = np.maximum.accumulate(np.where(filled(cells), np.arange(len(cells)), 0))
-    return cells.take(np.where(own, np.arange(len(cells)), above))
-
-
-def quoted(text: str) -> str:
-    """A cell as a message quotes it."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    rows = np.arange(len(cells))
+    last_filled = np.maximum.accumulate(np.where(filled(cells), rows, 0))
+    return cells.take(np.where(where, last_filled, rows))

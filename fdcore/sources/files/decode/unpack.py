@@ -71,7 +71,7 @@ class _Unpacker:
                 yield from self._zip_members(data, name, depth)
         except InputError:
             raise
-        except (RuntimeError, NotImplementedError):
+        except RuntimeError:  # NotImplementedError is one
             raise InputError(
                 f"{name} has a password or an unusual compression; unpack it first"
             ) from None

@@ -13,15 +13,8 @@ import pyarrow as pa
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
 from fdcore.sources.batch import NOT_EVALUATED
-from fdcore.sources.files.contents import Contents, Series
-from fdcore.sources.files.decode.table import (
-    factorise,
-    filled,
-    forward_fill,
-    joined,
-    map_distinct,
-    quoted,
-)
+from fdcore.sources.files.contents import Contents, Series, quoted
+from fdcore.sources.files.decode.table import factorise, filled, forward_fill, joined, map_distinct
 from fdcore.sources.files.ordering import sort_unique, subset
 from fdcore.sources.files.times.stamps import NO_TIME, Stamps
 from fdcore.sources.files.times.zones import Instants, to_utc
@@ -52,7 +45,10 @@ class SeriesExtractor:
     def __post_init__(self) -> None:
         self.body = self.header.body
         self.station, self.stations = self._row_stations()
-        self.variable, self.variables = self._labels(self.roles.variable)
+        self.variable, self.variables = np.zeros(len(self.body), np.int32), [""]
+        if self.roles.variable is not None:
+            self.variable, distinct = factorise(self.body.columns[self.roles.variable])
+            self.variables = distinct.to_pylist()
         self.keys = self.station.astype(np.int64) * len(self.variables) + self.variable
         self._instants: Instants | None = None
 
@@ -68,7 +64,7 @@ class SeriesExtractor:
         self._collect_places(columns)
 
     def _series(self, group: list[Column], wanted: Wanted) -> Iterator[Series]:
-        body, count = self.body, len(group)
+        body, count, variable = self.body, len(group), group[0].variable
         instants = self._times(group)
         cells = self._stacked([column.index for column in group])
         others = (body.columns[column] for column in self.roles.values)
@@ -78,11 +74,8 @@ class SeriesExtractor:
         if (garbled := numbers.garbled & ~np.isnat(instants.utc)).any():
             first = int(garbled.argmax())
             cell, at, total = quoted(cells[first].as_py()), self._locate(first), int(garbled.sum())
-            self.contents.warnings.append(
-                Note(
-                    "cells_not_numbers", place=at, cell=cell, count=total, column=group[0].variable
-                )
-            )
+            note = Note("cells_not_numbers", place=at, cell=cell, count=total, column=variable)
+            self.contents.warnings.append(note)
         stations, station = self.stations, np.tile(self.station, count)
         if any(column.station for column in group):
             names = [_nfc(column.station or self.meta.station) for column in group]
@@ -92,7 +85,7 @@ class SeriesExtractor:
         named = self.meta.has_station or group[0].station or self.roles.station is not None
         arrays = station, instants.utc, numbers.values, self._flags(group)
         units = group[0].units or numbers.units
-        combined = Series(group[0].variable, units, stations, *arrays, unnamed_station=not named)
+        combined = Series(variable, units, stations, *arrays, unnamed_station=not named)
         usable = np.isfinite(combined.value) & (combined.flag == NOT_EVALUATED)
         for row in np.flatnonzero(instants.nonexistent & np.isnat(instants.utc) & usable)[:1]:
             self.contents.warnings.append(Note("time_nonexistent", place=self._locate(row)))
@@ -187,17 +180,10 @@ class SeriesExtractor:
         if (rows := unusable[codes] & timed).any():
             first = int(rows.argmax())
             at, cell = self.body.at(first), quoted(names[codes[first]])
-            self.contents.warnings.append(
-                Note("rows_without_station", place=at, cell=cell, count=int(rows.sum()))
-            )
+            note = Note("rows_without_station", place=at, cell=cell, count=int(rows.sum()))
+            self.contents.warnings.append(note)
             self.stamps = replace(self.stamps, wall=np.where(rows, NO_TIME, self.stamps.wall))
         return codes, names
-
-    def _labels(self, column: int | None) -> tuple[np.ndarray, list[str]]:
-        if column is None:
-            return np.zeros(len(self.body), np.int32), [""]
-        codes, distinct = factorise(self.body.columns[column])
-        return codes, distinct.to_pylist()
 
     def _collect_places(self, columns: list[Column]) -> None:
         places, extras = {}, self.header.extras
@@ -228,6 +214,5 @@ def add_places(places: dict[str, tuple[float, float]], name: str, contents: Cont
         if abs(lat) <= 90 and -180 <= lon <= 360:
             contents.places[station] = lat, lon - 360 * (lon > 180)
         elif np.isfinite(lat + lon):
-            contents.warnings.append(
-                Note("place_not_in_degrees", stations=[station], file=name, lat=lat, lon=lon)
-            )
+            note = Note("place_not_in_degrees", stations=[station], file=name, lat=lat, lon=lon)
+            contents.warnings.append(note)

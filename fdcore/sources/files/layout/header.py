@@ -21,6 +21,7 @@ from .values import is_number
 Row = list[str]
 _HEAD_ROWS = 300  # rows in which the readings must begin
 _NUMERIC_WEIGHT = 0.6  # a column of dates is surer to be the time than one of numbers
+_EXTRAS = {"lat": words.LATITUDE, "lon": words.LONGITUDE, "units": words.UNIT}
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _data_start(
     score, column, times = max(scores, key=lambda entry: entry[0], default=(0, 0, []))
     if not score:
         raise _no_time_error(table, head, named)
-    others = ((index, head[index][:column] + head[index][column + 1 :]) for index in times)
+    others = ((index, _without_column(head[index], column)) for index in times)
     first_data = next((index for index, cells in others if any(map(is_number, cells))), times[0])
     if column in named:
         top = max(index for index in named[column] if index < first_data)
@@ -154,7 +155,7 @@ def _is_timelike(cell: str) -> bool:
 def _names_row(above: list[Row], column: int, is_time_label: Callable[[str], bool]) -> int | None:
     rows = [index for index, row in enumerate(above) if any(row)][-10:]
     wide = [index for index in rows if _n_filled(above[index]) > (above[index][column] != "")]
-    plain = [index for index in wide if _role(above[index][column]) not in ("lat", "lon", "units")]
+    plain = [index for index in wide if _role(above[index][column]) not in _EXTRAS]
     named = [i for i in rows if is_time_label(above[i][column]) and (i in wide or i == rows[-1])]
     choices = named or plain
     while len(choices) > 1 and _is_units(above[choices[-1]], column):
@@ -178,7 +179,7 @@ def _build_header(
         initials = not complete and all(re.fullmatch("[A-Z]", cell) for cell in cells)
         variables = sum(words.is_variable(cell, known) for cell in cells)
         is_name_row = role or not complete or 2 * variables > len(cells)
-        if role in ("lat", "lon", "units"):
+        if role in _EXTRAS:
             extras[role] = row
         elif _is_units(row, column) and not initials:
             extras.setdefault("units", row)
@@ -190,7 +191,7 @@ def _build_header(
     while top and any(_without_column(head[top - 1], column)):
         row = head[top - 1]
         role = _role(row[column]) if _n_filled(row) > 2 or count == 0 else None
-        if role in ("lat", "lon", "units"):
+        if role in _EXTRAS:
             extras.setdefault(role, row)
         elif role or not (row[0] or row[column]) or not any(labels):
             layers.insert(0, row)
@@ -214,10 +215,9 @@ def _build_header(
 
 def _role(cell: str) -> str | None:
     plain = words.key_of(cell)
-    roles = {"lat": words.LATITUDE, "lon": words.LONGITUDE, "units": words.UNIT}
     if plain in words.VARIABLE or words.station_rank(cell):
         return "names"
-    return next((role for role, spellings in roles.items() if plain in spellings), None)
+    return next((role for role, spellings in _EXTRAS.items() if plain in spellings), None)
 
 
 def _is_units(row: Row, column: int) -> bool:

@@ -55,8 +55,7 @@ def find_metadata(
     """``sheet`` is the name of one among several."""
     pairs = title_pairs(titles)
     station = configured_station(name, options) or titled_station(pairs)
-    variable = next((v for key, v in pairs.items() if words.key_of(key) in words.VARIABLE), None)
-    units = next((v for key, v in pairs.items() if words.key_of(key) in words.UNIT), None)
+    variable, units = _titled(pairs, words.VARIABLE), _titled(pairs, words.UNIT)
     for title in (" ".join(filter(None, row)) for row in reversed(titles)):
         if variable is None and (mention := mentioned_variable(title, known)):
             variable = mention[1]
@@ -96,12 +95,14 @@ def title_pairs(titles: list[list[str]]) -> dict[str, str]:
     return pairs
 
 
+def _titled(pairs: dict[str, str], keys: Collection[str]) -> str | None:
+    return next((value for key, value in pairs.items() if words.key_of(key) in keys), None)
+
+
 def titled_station(pairs: dict[str, str]) -> str | None:
     """A code is preferred to a name, since lists of stations go by it."""
-    ranks = {
-        key: words.station_rank(key) for key in pairs if not _NO_NAME.search(f"{key} {pairs[key]}")
-    }
-    keys = sorted((rank[0], rank[1] != 1, key) for key, rank in ranks.items() if rank)
+    named = [key for key, value in pairs.items() if not _NO_NAME.search(f"{key} {value}")]
+    keys = sorted((rank[0], rank[1] != 1, k) for k in named if (rank := words.station_rank(k)))
     codes = [key for key in pairs if words.key_of(key) in words.IDENTIFIER]
     if codes and (keys or titled_place(pairs)):
         return pairs[codes[0]]
@@ -109,10 +110,7 @@ def titled_station(pairs: dict[str, str]) -> str | None:
 
 
 def titled_place(pairs: dict[str, str]) -> tuple[float, float] | None:
-    lat, lon = (
-        degrees(next((value for key, value in pairs.items() if words.key_of(key) in names), ""))
-        for names in (words.LATITUDE, words.LONGITUDE)
-    )
+    lat, lon = (degrees(_titled(pairs, keys) or "") for keys in (words.LATITUDE, words.LONGITUDE))
     return None if math.isnan(lat + lon) else (lat, lon)
 
 
@@ -160,9 +158,8 @@ def configured_station(name: str, options: FileFormat) -> str | None:
     """The station that the settings give to the whole file."""
     if options.station_name is not None or options.station_pattern is None:
         return options.station_name
-    match = re.search(options.station_pattern, PurePath(name).name) or re.search(
-        options.station_pattern, name
-    )
+    pattern = re.compile(options.station_pattern)
+    match = pattern.search(PurePath(name).name) or pattern.search(name)
     if match is None or not match[1]:
         raise InputError(f"{name} does not match `station_pattern`, {options.station_pattern!r}")
     return match[1]

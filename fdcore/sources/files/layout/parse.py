@@ -58,8 +58,7 @@ def read_tables(data: bytes, name: str, request: Request) -> Contents:
         own = request.with_options(time=None) if blocks[1:] else request
         for block in blocks:
             try:
-                sheet = header.body.sheet * several_sheets
-                merged.add(read_section(block, name, own, sheet))
+                merged.add(read_section(block, name, own, header.body.sheet * several_sheets))
             except (NotReadings, Incomplete) as problem:
                 problems.append(problem)
                 merged.warnings.append(left_out(problem))

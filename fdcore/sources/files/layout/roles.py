@@ -83,7 +83,7 @@ def _is_text(header: Header, column: int) -> bool:
 
 
 def _is_flag_column(header: Header, column: int) -> bool:
-    """As "status", "pm25_qc" and "flag_pm25" do, and V01 after H01."""
+    """As "status", "pm25_qc" and "flag_pm25" are, and V01 after H01."""
     label = header.names[column]
     if re.fullmatch(r"[VF]\d\d?", label):
         return bool(column) and header.names[column - 1].upper() == f"H{label[1:]}"

@@ -66,9 +66,8 @@ def misaligned(header: Header, timed: np.ndarray, contents: Contents) -> np.ndar
             f"{at}: {fields} fields under {width} names. A decimal comma or a name with a comma "
             "needs quotes around it; else check `separator` and `header`"
         )
-    contents.warnings.append(
-        Note("lines_misaligned", place=at, fields=fields, names=width, count=count)
-    )
+    note = Note("lines_misaligned", place=at, fields=fields, names=width, count=count)
+    contents.warnings.append(note)
     return rows
 
 

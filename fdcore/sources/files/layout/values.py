@@ -13,14 +13,15 @@ import pyarrow.compute as pc
 from fdcore.errors import InputError
 from fdcore.settings.preset import folded
 from fdcore.sources.batch import BAD, NOT_EVALUATED, SUSPECT
-from fdcore.sources.files.contents import Locate
-from fdcore.sources.files.decode.table import factorise, quoted, regex_mask
+from fdcore.sources.files.contents import Locate, quoted
+from fdcore.sources.files.decode.table import factorise, regex_mask
 from fdcore.units import is_unit
 
 from . import words
 
 _PLAIN = r"^-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?$"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand or so, or a little over one?
+_AMBIGUOUS_SIGNED = re.compile(r"\D?[1-9]\d{0,2}[.,]\d{3}\D?")  # also as in (1,234) and 1,234-
 _UNAMBIGUOUS = {
     mark: rf"^[-+]?((\d*\{mark}(\d\d?|\d{{4,}}))|((0?|\d{{4,}})\{mark}\d+)"
     rf"|(\d+([\{other} '\x{{a0}}\x{{202f}}]\d+)+\{mark}\d+)|(\d+(\{other}\d{{3}}){{2,}}))$"
@@ -101,17 +102,18 @@ def parse_numbers(
     dotted = distinct
     if decimal != "." and regex_mask(distinct, "^[^.]*,").any():
         dotted, chosen = pc.replace_substring(distinct, ",", "."), chosen or ","
+    shown = chosen if chosen in (".", ",") else None  # and not both
     plain = regex_mask(dotted, _PLAIN)
     if decimal == ",":
         plain &= ~regex_mask(distinct, r"\.")
-    elif chosen in (".", ",") and ambiguous.any():
-        plain &= ~(ambiguous & regex_mask(distinct, r"\." if chosen == "," else ","))
+    elif shown and ambiguous.any():
+        plain &= ~(ambiguous & regex_mask(distinct, r"\." if shown == "," else ","))
     values, garbled = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
     values[plain] = dotted.filter(plain).cast(pa.float64()).to_numpy()
     suffixes: dict[str, list[tuple[int, float]]] = {}
     rest = np.flatnonzero(~plain).tolist(), distinct.filter(~plain).to_pylist()
     for index, text in zip(*rest, strict=True):
-        mark = decimal or (chosen if chosen in (".", ",") and _is_ambiguous(text) else None)
+        mark = decimal or (shown if shown and _AMBIGUOUS_SIGNED.fullmatch(text) else None)
         values[index] = number(text, mark)
         if math.isnan(values[index]) and re.search(r"\d", text) and not text.startswith("#"):
             garbled[index] = True
@@ -121,15 +123,15 @@ def parse_numbers(
     units = next(iter(suffixes)) if len(suffixes) == 1 and np.isnan(values).all() else None
     for index, value in suffixes[units] if units else ():
         values[index], garbled[index] = value, False
-    return Numbers(values[codes], garbled[codes], chosen if chosen in (".", ",") else None, units)
+    return Numbers(values[codes], garbled[codes], shown, units)
 
 
-def mask_missing(values: np.ndarray, options: Sequence[float] | None) -> tuple[np.ndarray, list]:
+def mask_missing(values: np.ndarray, missing: Sequence[float] | None) -> tuple[np.ndarray, list]:
     """``values`` with NaN for each missing-value code, and the codes that took a guess."""
     extreme = np.flatnonzero((values <= -99) | (values >= 999))
-    codes = [*_MISSING_CODES, *(options or ())]
+    codes = [*_MISSING_CODES, *(missing or ())]
     guessed = []
-    if options is None:
+    if missing is None:
         if not len(extreme):
             return values, []
         seen = [code for code in _POSSIBLE_CODES if code in values[extreme]]
@@ -144,10 +146,6 @@ def mask_missing(values: np.ndarray, options: Sequence[float] | None) -> tuple[n
     return np.where(gaps, np.nan, values), guessed
 
 
-def _is_ambiguous(text: str) -> bool:
-    return bool(re.fullmatch(r"\D?[1-9]\d{0,2}[.,]\d{3}\D?", text))
-
-
 def _evident_mark(columns: Iterable[pa.Array]) -> str | None:
     """The mark of the numbers that can be read one way only; both, if both are in use."""
     seen = set()
@@ -156,7 +154,7 @@ def _evident_mark(columns: Iterable[pa.Array]) -> str | None:
     return "".join(sorted(seen)) or None
 
 
-def _conventional_mark(distinct: pa.Array, example: int, separator: str, locate: str) -> str:
+def _conventional_mark(distinct: pa.Array, example: int, separator: str, place: str) -> str:
     """Decimals come in every number or with varying length, and thousands only in large ones."""
     text = distinct[example].as_py()
     some_are_small = regex_mask(distinct, r"^[-+]?[1-9]\d{0,2}$").any()
@@ -167,7 +165,7 @@ def _conventional_mark(distinct: pa.Array, example: int, separator: str, locate:
     if "," in text and separator == ";" and not some_are_small:
         return ","
     raise InputError(
-        f"{locate}: nothing tells whether {quoted(text)} is {number(text):g} or "
+        f"{place}: nothing tells whether {quoted(text)} is {number(text):g} or "
         f'{re.sub("[.,]", "", text)}; set `decimal` to "." or ","'
     )
 

@@ -75,13 +75,10 @@ def ndbc_contents(data: bytes, name: str, request: Request) -> Contents:
         width=sum(map(bool, names)),
         variable_columns=True,
     )
-
-    def wanted(label: str, synonym: str | None) -> bool:
-        return request.wanted(label, _RENAMED.get(label))
-
     time = [n for n in names if n in _TIME.values()]
     fixed = request.with_options(time=time, timezone="UTC", missing=(), layout="long")
-    contents = read_section(header, name, replace(fixed, wanted=wanted))
+    fixed = replace(fixed, wanted=lambda label, _: request.wanted(label, _RENAMED.get(label)))
+    contents = read_section(header, name, fixed)
     for index, series in enumerate(contents.series):
         column = _RENAMED.get(series.variable, series.variable)
         codes = [COLUMNS[column][1]] if column in COLUMNS else [999, 9999]

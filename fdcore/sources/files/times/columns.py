@@ -11,14 +11,13 @@ import pyarrow.compute as pc
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.files.contents import Contents, NotReadings
+from fdcore.sources.files.contents import Contents, NotReadings, quoted
 from fdcore.sources.files.decode.table import (
     Table,
     filled,
     forward_fill,
     joined,
     map_distinct,
-    quoted,
     regex_mask,
 )
 from fdcore.sources.files.layout import words
@@ -249,7 +248,7 @@ def _handle_missing_times(
     """Titles, totals and empty rows are passed over; readings without a time are reported."""
     missing = np.isnat(stamps.wall)
     rows = np.flatnonzero(missing & regex_mask(cells, r"^\d|^$|^[A-Za-z]{3}.*\d:\d\d"))
-    others = (cells for c, cells in enumerate(body.columns) if c not in columns.values())
+    others = (column for c, column in enumerate(body.columns) if c not in columns.values())
     has_number = [regex_mask(column.take(rows), r"^[-+.,]?\d") for column in others]
     rows = rows[np.any(has_number or [rows < 0], axis=0)]
     if missing.all():
@@ -266,9 +265,8 @@ def _handle_missing_times(
         offset[run] = offset[last]
         stamps, rows = replace(stamps, wall=wall, offset=offset), rows[rows < last]
         until = str(np.datetime_as_string(wall[tail[-1]], "m"))  # on the file's clock
-        contents.warnings.append(
-            Note("times_extrapolated", place=body.at(last + 1), count=len(tail), until=until)
-        )
+        note = Note("times_extrapolated", place=body.at(last + 1), count=len(tail), until=until)
+        contents.warnings.append(note)
     if len(rows):
         problem = _no_time(body, cells, rows[0])
         if len(rows) > max(2, (~np.isnat(stamps.wall)).sum()):

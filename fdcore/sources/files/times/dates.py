@@ -54,8 +54,7 @@ def choose_order(texts: Sequence[str], has_clock: bool) -> list[str]:
     valid = [sum(days[index] is not None for days in candidates) for index in range(3)]
     possible = [index for index in range(3) if valid[index] == max(valid) > 0]
     if len({tuple(days[index] for days in candidates) for index in possible}) <= 1:
-        unique = len(possible) == 1
-        return [ORDERS[index] for index in possible] if unique else []
+        return [ORDERS[possible[0]]] if len(possible) == 1 else []
     # Readings run from one day to the next, and not a month or a year at a time.
     steps = {}
     for index in possible:

@@ -16,14 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdcore.errors import InputError
-from fdcore.sources.files.contents import Locate, UnknownDateOrder
-from fdcore.sources.files.decode.table import (
-    factorise,
-    map_distinct,
-    quoted,
-    regex_mask,
-    text_array,
-)
+from fdcore.sources.files.contents import Locate, UnknownDateOrder, quoted
+from fdcore.sources.files.decode.table import factorise, map_distinct, regex_mask, text_array
 
 from .dates import FIRST_YEAR, LAST_YEAR, NO_DATE, ORDERS, choose_order, date_candidates
 

@@ -3,6 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -38,10 +39,8 @@ def stated_zone(texts: Iterable[str]) -> tzinfo | None:
             if re.search(pair, text):
                 return zoneinfo.ZoneInfo(zone)
         for name in re.findall(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+", text):
-            try:
+            with suppress(zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
                 return zoneinfo.ZoneInfo(name)
-            except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-                continue
         if (match := _NAMED.search(text)) and not re.search(r"(?i)offset|\bnot\b", text):
             offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
             if offset <= timedelta(hours=14):
@@ -66,9 +65,8 @@ def to_utc(wall: np.ndarray, offset: np.ndarray, zone: tzinfo, series: np.ndarra
         utc[local] = _localise(wall[local], zone)
     change = local[np.isnat(utc[local])]
     if len(change):
-        early, late = (
-            _localise(wall[change], zone, np.full(len(change), first)) for first in (True, False)
-        )
+        early = _localise(wall[change], zone, np.ones(len(change), bool))
+        late = _localise(wall[change], zone, np.zeros(len(change), bool))
         in_gap = np.isnat(early)
         nonexistent[change[in_gap]] = True
         just_before = wall[change[in_gap]] - np.timedelta64(1, "ms")
