@@ -9,6 +9,7 @@ import xarray as xr
 
 from .blend import Blend
 from .blend.copula import sample_paths
+from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
 from .notes import Note
 from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
@@ -80,7 +81,14 @@ class Forecaster(Stored, key="forecaster"):
         """How many steps before its origin a forecast needs."""
         return self.blend.memory
 
-    def issue(self, readings: xr.Dataset, origins: Any, each_model: bool = False) -> xr.Dataset:
+    def issue(
+        self,
+        readings: xr.Dataset,
+        origins: Any,
+        each_model: bool = False,
+        *,
+        past: PastForecasts | None = None,
+    ) -> xr.Dataset:
         """Forecast from one or many UTC times, each seeing only its past.
 
         Parameters
@@ -91,6 +99,9 @@ class Forecaster(Stored, key="forecaster"):
             One time or several, oldest first, on the readings' steps.
         each_model
             Also give every member's quantiles, as ``model_quantiles``.
+        past
+            Earlier calls' forecasts, by which members with their own quantiles are weighed. This
+            call's are added to it.
 
         Returns
         -------
@@ -99,7 +110,8 @@ class Forecaster(Stored, key="forecaster"):
         """
         if not np.array_equal(readings["station"].values.astype(str), self.stations):
             raise InputError("these are not the stations that were fitted; fit the models again")
-        issued = self.blend.issue(readings.isel(station=self.basis == OWN), origins, each_model)
+        own = readings.isel(station=self.basis == OWN)
+        issued = self.blend.issue(own, origins, each_model, past=past)
         if (self.basis != OWN).any():
             issued = self._at_every_station(issued, readings)
         chances = [

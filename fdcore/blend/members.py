@@ -11,6 +11,7 @@ import xarray as xr
 from fdcore.errors import TooLittleData
 from fdcore.models import Model, model_named
 from fdcore.notes import Note, cause_of
+from fdcore.numerics.quantiles import LEVELS
 from fdcore.parallel import fan_out
 from fdcore.series.arrays import places_of, values_of
 from fdcore.series.partition import nearby_groups
@@ -56,20 +57,27 @@ def predict_members(
     readings: xr.Dataset,
     origins: np.ndarray,
     leads: int,
+    quantiles: bool = False,
 ) -> tuple[np.ndarray, list[Note]]:
-    """Each model's forecast, ``(model, origin, lead, station)``, and notes on what failed."""
+    """Each model's forecast, ``(model, origin, lead, station)``, and notes on what failed.
+
+    With ``quantiles`` it is their own quantiles, on one more axis.
+    """
+    levels = LEVELS.shape if quantiles else ()
     fitted = [member for member in members if member.model is not None and member.name in names]
     jobs = [
-        partial(_predict, member, _at_stations(readings, member.stations), origins)
+        partial(_predict, member, _at_stations(readings, member.stations), origins, levels)
         for member in fitted
     ]
-    forecasts = np.full((len(names), len(origins), leads, readings.sizes["station"]), np.nan)
+    forecasts = np.full(
+        (len(names), len(origins), leads, readings.sizes["station"], *levels), np.nan
+    )
     failed = []
     for member, outcome in zip(fitted, fan_out(jobs), strict=True):
         if isinstance(outcome, Note):
             failed.append(FittedMember(member.name, member.stations, None, outcome))
         else:
-            forecasts[names.index(member.name)][..., member.stations] = outcome
+            forecasts[names.index(member.name)][:, :, member.stations] = outcome
     return forecasts, failure_notes(failed, readings)
 
 
@@ -113,17 +121,23 @@ def _fit(
     ]
 
 
-def _predict(member: FittedMember, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray | Note:
+def _predict(
+    member: FittedMember, readings: xr.Dataset, origins: np.ndarray, levels: tuple[int, ...]
+) -> np.ndarray | Note:
     assert member.model is not None
     target = member.model.target
+    predict = member.model.predict_quantiles if levels else member.model.predict
     try:
-        forecast = np.asarray(member.model.predict(readings, origins), dtype=float)
-        expected = (len(origins), target.horizon, len(member.stations))
+        forecast = np.asarray(predict(readings, origins), dtype=float)
+        expected = (len(origins), target.horizon, len(member.stations), *levels)
         if forecast.shape != expected:
             raise ValueError(f"its forecast has the shape {forecast.shape}, not {expected}")
     except Exception as error:
         log.debug("%s could not forecast", member.name, exc_info=True)
         return _failure(error)
+    if levels:  # a cell has all its quantiles, in order, or none
+        whole = np.isfinite(forecast).all(axis=-1, keepdims=True)
+        forecast = np.where(whole, np.sort(forecast), np.nan)
     return np.where(np.isfinite(forecast), np.clip(forecast, target.lower, target.upper), np.nan)
 
 

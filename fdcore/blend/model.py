@@ -31,6 +31,7 @@ from .online import (
     online_bias_correction,
     verification_rows,
 )
+from .pooling import PastForecasts, Pool
 
 log = logging.getLogger(__name__)
 
@@ -47,11 +48,11 @@ class Blend(Model, key="model:blend"):
 
     Members are first fitted without the calibration period: the last third of the record, a year
     at most. Their forecasts of it give the weights and the error model. Then they are fitted again
-    on everything.
+    on everything. Members that give their own quantiles are pooled with the result.
     """
 
-    names: tuple[str, ...]
-    members: list[FittedMember]
+    names: tuple[str, ...]  # those stacked, then those pooled
+    members: list[FittedMember]  # those stacked
     calibration: Calibration
     shrinkage: float  # the share of the online bias correction that is applied
     fitted_until: np.datetime64
@@ -59,6 +60,7 @@ class Blend(Model, key="model:blend"):
     calibration_mae: np.ndarray  # (model, lead), the blend last
     calibration_coverage: np.ndarray  # (lead,)
     notes: list[Note]
+    pool: Pool | None = None
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
@@ -71,10 +73,11 @@ class Blend(Model, key="model:blend"):
 
         log.info("%s: fitting %s", target.variable, ", ".join(target.models))
         members = fit_members(readings, target, target.models)
-        names = tuple(dict.fromkeys(m.name for m in members if m.model is not None))
         notes = failure_notes(members, readings)
+        members, pool = Pool.split(members, target, len(reported))
+        names = tuple(dict.fromkeys(m.name for m in members if m.model is not None))
         if not names:
-            notes.append(Note("persistence_stands_in"))
+            notes += [] if pool else [Note("persistence_stands_in")]
             names = ("persistence",)
             members = fit_members(readings, target, names)
 
@@ -107,14 +110,27 @@ class Blend(Model, key="model:blend"):
         residuals, scale = (errors - offsets[..., MEDIAN])[verified], blended.scale[verified]
         shrinkage = fit_shrinkage(correction / scale, residuals / scale)
         counts = CoverageCounts.of(valid[recent], errors[recent], offsets[recent])
-        return cls(
-            target, names, members, calibration, shrinkage, times[-1], counts, mae, coverage, notes
-        )
+        if pool:  # its members are not tried on the calibration period
+            names += pool.names
+            mae = np.insert(mae, [-1] * len(pool.names), np.nan, axis=0)
+        fitted = (calibration, shrinkage, times[-1], counts, mae, coverage)
+        return cls(target, names, members, *fitted, notes, pool)
+
+    @property
+    def stacked(self) -> tuple[str, ...]:
+        return self.names[: len(self.calibration.weights)]
 
     @property
     def weights(self) -> np.ndarray:
-        """``(model, lead)``; each lead's sum to 1."""
-        return self.calibration.weights
+        """``(model, lead)``; each lead's sum to 1. The pooled members have their prior."""
+        return self._with_pool(self.pool.prior) if self.pool else self.calibration.weights
+
+    def weights_in(self, issued: xr.Dataset) -> np.ndarray:
+        """``weights`` as they were in one origin's forecast."""
+        return self._with_pool(issued["pool_weights"].values) if self.pool else self.weights
+
+    def _with_pool(self, shares: np.ndarray) -> np.ndarray:
+        return np.concatenate([shares[:1] * self.calibration.weights, shares[1:]])
 
     @property
     def transform(self) -> Transform:
@@ -122,7 +138,8 @@ class Blend(Model, key="model:blend"):
 
     @property
     def memory(self) -> int:
-        longest = max(m.model.memory for m in self.members if m.model is not None)
+        members = self.members + (self.pool.members if self.pool else [])
+        longest = max(m.model.memory for m in members if m.model is not None)
         windows = [threshold.steps for threshold in self.target.thresholds]
         needed = max(longest, self.calibration.climatology.memory, *windows)
         return needed + self.target.steps(WINDOW) + self.target.horizon
@@ -142,15 +159,26 @@ class Blend(Model, key="model:blend"):
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
         _, blended, _ = self._recalibrated(readings, origins)
-        median = blended.centre + blended.offsets[..., MEDIAN]
-        return self.transform.inverse(median, valid_times(readings, origins, self.target))
+        times = valid_times(readings, origins, self.target)
+        quantiles = self.transform.inverse_last(blended.centre[..., None] + blended.offsets, times)
+        if self.pool:
+            quantiles = self.pool.forecast(readings, origins, quantiles).with_stack(quantiles)
+        return quantiles[..., MEDIAN]
 
-    def issue(self, readings: xr.Dataset, origins: Any, each_model: bool = False) -> xr.Dataset:
+    def issue(
+        self,
+        readings: xr.Dataset,
+        origins: Any,
+        each_model: bool = False,
+        *,
+        past: PastForecasts | None = None,
+    ) -> xr.Dataset:
         """Quantiles from one or many UTC times, each seeing only its past.
 
         ``models`` holds each member's median, and with ``each_model`` ``model_quantiles`` holds
         their quantiles. ``threshold_quantiles`` are of the mean that each threshold is about.
         ``age`` is the steps since a station's newest reading; ``missed`` leaves out the dark ones.
+        With a pool, ``pool_weights`` are those of the stack and of each of its members.
         """
         target, transform = self.target, self.transform
         window, rows = window_for(readings, origins, target, self.memory)
@@ -158,12 +186,20 @@ class Blend(Model, key="model:blend"):
         times = valid_times(window, rows, target)
         transformed = blended.centre[..., None] + blended.offsets
         quantiles = transform.inverse_last(transformed, times)
+        pooled = self.pool.forecast(window, rows, quantiles, past) if self.pool else None
+        theirs = list(pooled.members) if pooled else []
+        if pooled:
+            quantiles, notes = pooled.with_stack(quantiles), notes + pooled.notes
+            transformed = np.moveaxis(
+                transform.forward(np.moveaxis(quantiles, -1, 0), times), 0, -1
+            )
+        medians = [*forecasts, *(q[..., MEDIAN] for q in (*theirs, quantiles))]
         values = values_of(window, target.variable)
         outage = outage_steps(values, transform.dark(window["time"].values))
         issued = xr.Dataset(
             {
                 "quantiles": ((*CELL, "quantile"), quantiles, readings[target.variable].attrs),
-                "models": (("model", *CELL), [*forecasts, quantiles[..., MEDIAN]]),
+                "models": (("model", *CELL), medians),
                 "threshold_quantiles": (
                     ("threshold", *CELL, "quantile"),
                     self._threshold_quantiles(window, rows, transformed, quantiles),
@@ -184,7 +220,9 @@ class Blend(Model, key="model:blend"):
             own = transform.inverse_last(blended.members[..., None] + offsets, times)
             own[..., MEDIAN] = forecasts  # the transform has no value in the dark; a member may
             own = np.where(np.isfinite(forecasts)[..., None], np.sort(own), np.nan)
-            issued["model_quantiles"] = (("model", *CELL, "quantile"), [*own, quantiles])
+            issued["model_quantiles"] = (("model", *CELL, "quantile"), [*own, *theirs, quantiles])
+        if pooled:
+            issued["pool_weights"] = (("pooled", "origin", "lead"), pooled.weights)
         return issued
 
     def _recalibrated(
@@ -199,7 +237,9 @@ class Blend(Model, key="model:blend"):
         verified = verification_rows(times, first, rows[-1], target)
         every = np.union1d(rows, verified)
         window = self.transform.night_as_zero(window)
-        forecasts, notes = predict_members(self.members, self.names, window, every, target.horizon)
+        forecasts, notes = predict_members(
+            self.members, self.stacked, window, every, target.horizon
+        )
         blended = self.calibration.apply(window, every, forecasts)
         errors = _errors(window, every, blended, self.transform)
         past, asked = np.searchsorted(every, verified), np.searchsorted(every, rows)

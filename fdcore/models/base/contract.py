@@ -59,6 +59,32 @@ class Model(Stored, ABC):
             Rising row numbers. Each may use rows up to its own, and later ones of ``known_ahead``.
         """
 
+    def predict_quantiles(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
+        """Optional: the model's own quantiles, ``(origin, lead, station, quantile)``.
+
+        The levels are 0.05, 0.1, 0.2, ..., 0.9, 0.95. The blend pools these with its own in place
+        of stacking the median, and asks only for the origins that it issues.
+
+        Parameters
+        ----------
+        readings, origins
+            As for ``predict``.
+        """
+        raise NotImplementedError(f"{type(self).__name__} gives only a median")
+
+    @classmethod
+    def gives_quantiles(cls) -> bool:
+        return cls.predict_quantiles is not Model.predict_quantiles
+
+    @classmethod
+    def check_installed(cls) -> None:
+        """Raise ``InputError`` if something that the model needs is missing. It must be quick."""
+
+    @property
+    def revision(self) -> str:
+        """Names a pretrained model's weights. When it changes, its past forecasts are dropped."""
+        return ""
+
     @property
     def memory(self) -> int:
         """How many steps before its origin a forecast needs."""
