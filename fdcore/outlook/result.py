@@ -11,8 +11,10 @@ import xarray as xr
 
 from fdcore.forecaster import OWN, Forecaster
 from fdcore.notes import Note
+from fdcore.numerics.quantiles import MEDIAN
 from fdcore.settings import Network
 from fdcore.target import Target, Threshold
+from fdcore.verify.references import WITHOUT_GUIDANCE
 
 from .indices.forecast import IndexForecast
 
@@ -89,6 +91,16 @@ class Run:
         forecast = self.forecasts[variable]
         own = forecast["basis"].values == OWN
         return own & is_silent(forecast["missed"].values, self.network)
+
+    def raw_models(self, variable: str) -> dict[str, xr.DataArray]:
+        """What each numerical model said of ``variable`` itself, on ``lead`` and ``station``."""
+        if (references := self.forecasts[variable].get("references")) is None:
+            return {}
+        return {
+            str(name): references.sel(reference=name, drop=True).isel(quantile=MEDIAN, drop=True)
+            for name in references["reference"].values
+            if name != WITHOUT_GUIDANCE
+        }
 
     def notes(self, variable: str) -> list[Note]:
         """What failed, was left out or stood in while ``variable`` was forecast."""

@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.target import Threshold
 from fdcore.text.formatter import Formatter
 
+from .drivers import GuidanceUse, driver_sentences
+from .exceedances import LIKELY
 from .result import Run
 
 VERY_LIKELY = 0.9
 _RECENT = pd.Timedelta(days=14)
+_AROUND_PEAK = pd.Timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,41 @@ class Peaks:
 
 
 def summarise(run: Run, variable: str, fmt: Formatter) -> list[str]:
-    """What the thresholds will do and then the peak; without any, the peak and the recent high."""
-    peaks = Peaks.of(run, variable)
-    peak = _peak(run, variable, peaks, fmt)
+    """What the thresholds will do and then the peak; without any, the peak and the recent high.
+
+    With guidance, its drivers follow the crossing or else the peak, and its limits come last.
+    """
+    peaks, forecast = Peaks.of(run, variable), run.forecasts[variable]
+    peak, drivers, limits = _peak(run, variable, peaks, fmt), [], []
+    if use := GuidanceUse.of(run, variable):
+        drivers = driver_sentences(forecast, headline_cells(run, variable), fmt)
+        limits = use.sentences(len(run.stations), fmt)
     if not run.network.target(variable).thresholds:
         first = fmt("{label} is highest at {peak}.", label=fmt.name(run.label(variable)), peak=peak)
-        return [first, *_recent_maximum(run, variable, peaks.order[0], fmt)]
-    return [
-        _crossing(run, variable, leading_threshold(run, variable), fmt),
-        fmt("It is lowest at {peak}." if peaks.lowest else "It is highest at {peak}.", peak=peak),
-    ]
+        return [first, *drivers, *_recent_maximum(run, variable, peaks.order[0], fmt), *limits]
+    first = _crossing(run, variable, leading_threshold(run, variable), fmt)
+    peak = fmt("It is lowest at {peak}." if peaks.lowest else "It is highest at {peak}.", peak=peak)
+    return [first, *([*drivers, peak] if _crosses(run, variable) else [peak, *drivers]), *limits]
+
+
+def headline_cells(run: Run, variable: str) -> xr.DataArray:
+    """A mask of the steps that make up the likely crossings, or else of those around the peak."""
+    forecast = run.forecasts[variable].transpose("lead", "station", ...)
+    cells = np.zeros(forecast["quantiles"].shape[:2], dtype=bool)
+    if _crosses(run, variable):
+        threshold = leading_threshold(run, variable)
+        likely = forecast["exceed"].sel(threshold=threshold.name).values >= LIKELY
+        for back in range(min(threshold.steps, len(cells))):
+            cells[: len(cells) - back] |= likely[back:]
+    else:
+        peaks, near = Peaks.of(run, variable), _AROUND_PEAK // run.network.step
+        lead = peaks.lead[peaks.order[0]]
+        cells[max(lead - near, 0) : lead + near + 1, peaks.order[0]] = True
+    return xr.DataArray(cells, dims=("lead", "station"))
+
+
+def _crosses(run: Run, variable: str) -> bool:
+    return any(each.variable == variable for each in run.exceedances)
 
 
 def leading_threshold(run: Run, variable: str) -> Threshold:

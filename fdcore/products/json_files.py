@@ -1,17 +1,17 @@
 """``alerts.json``, and ``run.json``: what a run read, what it did, and what went wrong."""
 
 import platform
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fdcore.notes import Note
+from fdcore.outlook.drivers import GuidanceUse, drivers_at
 from fdcore.outlook.exceedances import exceedance_text
 from fdcore.outlook.result import Run
-from fdcore.outlook.summary import summarise
+from fdcore.outlook.summary import headline_cells, summarise
 from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 from fdcore.text.strict_json import write_json
@@ -87,7 +87,7 @@ def _variable(run: Run, name: str) -> dict[str, Any]:
             run.stations, forecast["basis"].values, run.newest_readings(name), complete, strict=True
         )
     }
-    weights = np.asarray(forecaster.blend.weights).round(4)
+    weights, use = forecaster.blend.weights_in(forecast).round(4), GuidanceUse.of(run, name)
     return {
         "status": "forecast",
         "units": run.units(name),
@@ -96,7 +96,19 @@ def _variable(run: Run, name: str) -> dict[str, Any]:
         "weights": dict(zip(forecaster.blend.names, weights, strict=True)),
         "fit": run.fits.get(name),
         "skill": run.skill.get(name),
+        **({"guidance": _guidance(run, name, use)} if use else {}),
         "stations": stations,
+    }
+
+
+def _guidance(run: Run, name: str, use: GuidanceUse) -> dict[str, Any]:
+    drivers = drivers_at(run.forecasts[name], headline_cells(run, name))
+    return {
+        "used": use.until is not None,
+        "until": use.until,
+        "share": use.share.astype(float).round(4),
+        "stations_without": use.stations_without,
+        "drivers": [asdict(driver) for driver in drivers if use.until is not None],
     }
 
 

@@ -13,6 +13,7 @@ from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
 from fdcore.text.formats import threshold_text
+from fdcore.verify.references import WITHOUT_GUIDANCE
 from fdcore.verify.scores import REFERENCE
 
 _POLLUTANT_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#D55E00", "#F0E442", "#CC79A7", "#E69F00")
@@ -59,12 +60,35 @@ def station_layers(run: Run) -> list[Layer]:
 
 
 def reference_layers(run: Run) -> Iterator[Layer]:
-    """Persistence's quantiles, for the live CRPS skill. Only ``stations.nc`` holds them."""
+    """For ``stations.nc`` alone: what the live scores compare with, and the use of guidance."""
     for name, forecast in run.forecasts.items():
         if "model_quantiles" in forecast and REFERENCE in forecast["model"].values:
             values = _unlabelled(forecast)["model_quantiles"].sel(model=REFERENCE, drop=True)
             suffix, statistic = f"_{REFERENCE}_quantiles", f"quantiles of {REFERENCE}"
             yield _value_layer(run.network, run.readings[name], suffix, statistic, values)
+        if "references" in forecast:
+            yield from _guidance_layers(run, name)
+
+
+def _guidance_layers(run: Run, name: str) -> Iterator[Layer]:
+    """The live scores know a reference by its attributes, whatever else the file holds."""
+    forecast, readings = _unlabelled(run.forecasts[name]), run.readings[name]
+    without = forecast["references"].sel(reference=WITHOUT_GUIDANCE, drop=True)
+    references = {
+        WITHOUT_GUIDANCE: (f"_{WITHOUT_GUIDANCE}_quantiles", "quantiles without guidance", without)
+    }
+    for model, raw in run.raw_models(name).items():
+        suffix = "_raw_" + re.sub(r"\W", "_", model, flags=re.ASCII)
+        references[model] = (
+            suffix,
+            f"raw model {model}",
+            _unlabelled(raw.to_dataset())["references"],
+        )
+    for model, (suffix, statistic, values) in references.items():
+        layer = _value_layer(run.network, readings, suffix, statistic, values)
+        yield Layer(layer.name, layer.values.assign_attrs(reference=model, reference_for=name))
+    long_name = f"{_title(run.network, readings)}, how far the forecast rests on guidance"
+    yield Layer(f"{name}_guided", _with_attrs(forecast["guided"], long_name=long_name, units="1"))
 
 
 def grid_layers(run: Run) -> list[Layer]:

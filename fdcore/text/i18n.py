@@ -29,6 +29,11 @@ def gettext(text: str, language: str, /, **values: Any) -> str:
 
 
 @cache
+def driver_phrases() -> dict[str, dict[str, Any]]:
+    return tomllib.loads((files(__package__) / "drivers.toml").read_text("utf-8"))
+
+
+@cache
 def note_templates() -> dict[str, dict[str, str]]:
     """By a note's code, its template in each language."""
     tables = (files(__package__) / "notes").iterdir()

@@ -3,7 +3,7 @@
 import logging
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from fdcore.forecaster import Forecaster
 from fdcore.stored import Stored
 from fdcore.target import Target
 
+from .references import comparison, paired_sums
 from .scores import REFERENCE, from_sums, score_terms, skill, skill_terms
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,8 @@ class Scorecard(Stored, key="scorecard"):
     issues: np.ndarray
     checksums: np.ndarray  # per issue, a checksum of the forecast and readings that were compared
     sums: np.ndarray  # (issue, term, lead)
+    # With guidance, each reference's ``paired_sums`` per issue; zeros where a run lacked it.
+    references: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.sums.shape[1] == 8:  # format 1, whose skill was by MAE: the other scores carry over
@@ -58,8 +61,9 @@ class Scorecard(Stored, key="scorecard"):
         times, values = observed.indexes["time"], observed.to_numpy().astype(np.float32)
         until, rows = times[-1], {}
         if earlier is not None and earlier.sums.shape[-1] == target.horizon:
-            issues = pd.DatetimeIndex(earlier.issues)
-            rows = dict(zip(issues, zip(earlier.checksums, earlier.sums, strict=True), strict=True))
+            for row, issued in enumerate(pd.DatetimeIndex(earlier.issues)):
+                pairs = {name: sums[row] for name, sums in earlier.references.items()}
+                rows[issued] = earlier.checksums[row], earlier.sums[row], pairs
         for issued, path in published.items():
             if not (until - WINDOW <= issued < until and issued in times):
                 continue
@@ -67,31 +71,39 @@ class Scorecard(Stored, key="scorecard"):
             try:
                 checksum = zlib.crc32(values[horizon].tobytes(), path.stat().st_mtime_ns % 2**32)
                 if issued not in rows or rows[issued][0] != checksum:
-                    rows[issued] = checksum, _sums(path, observed[horizon], target)
+                    rows[issued] = checksum, *_sums(path, observed[horizon], target)
             except (OSError, RuntimeError, ValueError, KeyError):
                 log.debug("%s cannot be scored", path, exc_info=True)
         kept = sorted(issued for issued in rows if until - WINDOW <= issued < until)
+        scored = {n: np.zeros_like(s) for at in kept for n, s in rows[at][2].items() if s.any()}
         return cls(
             until,
             np.array(kept, dtype="datetime64[ns]"),
             np.array([rows[issued][0] for issued in kept], dtype=np.int64),
             np.reshape([rows[issued][1] for issued in kept], (-1, len(_TERMS), target.horizon)),
+            {n: np.array([rows[at][2].get(n, none) for at in kept]) for n, none in scored.items()},
         )
 
     def summary(self) -> dict[str, Any] | None:
         """The scores over all leads, and ``by_lead``; None until a forecast has met a reading.
 
         They are those of ``scores``. ``skill`` is NaN until a run holds persistence's quantiles.
+        With guidance, ``references`` has each one's ``comparison``.
         """
         scored = self.sums[:, 0].any(axis=1)
         if not scored.any():
             return None
         by_lead = self.sums.sum(axis=0)
+        references = {
+            name: {"forecasts": int(sums.any(axis=(1, 2, 3)).sum()), **comparison(sums.sum(axis=0))}
+            for name, sums in self.references.items()
+        }
         return {
             "since": pd.Timestamp(self.issues[scored][0]),
             "forecasts": int(scored.sum()),
             **{name: score.item() for name, score in _scores(by_lead.sum(axis=1)).items()},
             "by_lead": _scores(by_lead),
+            **({"references": references} if references else {}),
         }
 
 
@@ -116,13 +128,19 @@ def _scores(sums: np.ndarray) -> dict[str, Any]:
     return kept | {"persistence_mae": reference_mae, "skill": skill(terms)}
 
 
-def _sums(path: Path, observed: xr.DataArray, target: Target) -> np.ndarray:
-    """``(term, lead)``, of one published file."""
+def _sums(
+    path: Path, observed: xr.DataArray, target: Target
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Of one published file: ``(term, lead)``, and each reference's ``paired_sums``."""
     names = [
         f"{target.variable}_{part}" for part in ("quantiles", "models", f"{REFERENCE}_quantiles")
     ]
     with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as file:
-        file = file[[name for name in names if name in file]].load()
+        held = list(file.filter_by_attrs(reference_for=target.variable))
+        wanted = [name for name in (*names, *held) if name in file]
+        if any(f"{name}_models" in file for name in (names[2], f"{target.variable}_{REFERENCE}")):
+            wanted.remove(names[2])  # a user's variable has taken that name
+        file = file[wanted].load()
     file = file.sel(time=observed["time"].values)
     quantiles, medians = file[names[0]], file[names[1]]
     if quantiles.attrs.get("units") != observed.attrs.get("units"):
@@ -138,4 +156,11 @@ def _sums(path: Path, observed: xr.DataArray, target: Target) -> np.ndarray:
     terms = terms.assign(skill_terms(loss, reference["loss"].where(reference["count"])))
     terms = terms.assign(reference_count=error.notnull(), reference_absolute=error)
     sums = np.array([terms[name].sum("station") for name in _TERMS], dtype=float)
-    return np.pad(sums, [(0, 0), (0, target.horizon - sums.shape[1])])
+
+    pairs = {}
+    for name in held:
+        sides = file[name].broadcast_like(quantiles), quantiles, actual
+        pairs[file[name].attrs["reference"]] = paired_sums(*(x.rename(time="lead") for x in sides))
+    ahead = (0, target.horizon - sums.shape[1])
+    pairs = {name: np.pad(pair, [(0, 0), (0, 0), ahead]) for name, pair in pairs.items()}
+    return np.pad(sums, [(0, 0), ahead]), pairs

@@ -14,6 +14,8 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact, c
 from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.text.formats import format_duration
+from fdcore.verify.references import Comparisons
+from fdflows.text.references import reference_table
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +52,11 @@ class Artifacts:
         table, step = pd.DataFrame(by_lead), self.network.step
         table.insert(0, "lead", [format_duration((row + 1) * step) for row in table.index])
         self.table(f"{variable}-scores", table, caption)
+
+    def references(self, variable: str, pairs: Comparisons, units: str | None) -> None:
+        if pairs:
+            caption = f"{variable}: the forecast and its references, in {units or 'its units'}"
+            self.table(f"{variable}-references", reference_table(pairs, self.network), caption)
 
     def image(self, what: str, address: str, caption: str) -> None:
         self._create(create_image_artifact, address, what, caption)

@@ -1,7 +1,5 @@
 """What each job found, as text or tables."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,24 +11,30 @@ from fdcore.products.report.pages.impact import impact_summary
 from fdcore.products.report.pages.profile import month_text, peak_table
 from fdcore.settings import Network
 from fdcore.text.formats import amount_text, count_text, format_duration, number_text
+from fdcore.verify.references import compare, references_of
 from fdcore.verify.scores import scores, threshold_scores
 from fdflows.jobs.grid import Mapped
 
-_LEADS_SHOWN, _EVENTS_SHOWN, _DAYS_SHOWN = 5, 20, 200
+from .references import leads_shown, reference_table, reference_title, table_text
+
+_EVENTS_SHOWN, _DAYS_SHOWN = 20, 200
 
 
 def backtest_tables(results: dict[str, xr.Dataset], network: Network) -> dict[str, pd.DataFrame]:
     """The score tables, by their titles."""
     tables = {}
     for name, result in results.items():
-        quantiles, observed = result["quantiles"], result["observed"]
-        leads = np.unique(np.geomspace(1, result.sizes["lead"], _LEADS_SHOWN).round().astype(int))
+        quantiles = result["quantiles"].drop_sel(model=references_of(result))
+        observed, leads = result["observed"], leads_shown(result.sizes["lead"])
         by_lead = scores(quantiles.sel(lead=leads), observed.sel(lead=leads), keep=["lead"])
         by_lead["lead"] = [format_duration(lead * network.step) for lead in leads]
         overall = scores(quantiles, observed).expand_dims(lead=["all"])
         table = xr.concat([overall, by_lead], "lead").reset_coords(drop=True)
         title = f"{_heading(name, observed, network)}: {result.sizes['origin']:,} forecasts"
         tables[title] = table.to_dataframe(["lead", "model"]).reset_index()
+        if pairs := compare(result):
+            title = reference_title(pairs, observed.attrs.get("units"), network)
+            tables[f"{name}: {title}"] = reference_table(pairs, network)
         if result.sizes["threshold"]:
             crossings = threshold_scores(result["exceed"], result["crossed"])
             tables[f"{name}: thresholds"] = crossings.to_dataframe().reset_index()
@@ -38,10 +42,8 @@ def backtest_tables(results: dict[str, xr.Dataset], network: Network) -> dict[st
 
 
 def backtest_text(results: dict[str, xr.Dataset], network: Network) -> str:
-    shares = dict.fromkeys(("coverage", "skill", "hit_rate", "false_alarms"), "{:.1%}".format)
-    style: dict[str, Any] = {"formatters": shares, "float_format": "{:#.4g}".format, "na_rep": "-"}
     tables = backtest_tables(results, network).items()
-    return "\n\n".join(f"{title}\n\n{t.to_string(index=False, **style)}" for title, t in tables)
+    return "\n\n".join(f"{title}\n\n{table_text(table)}" for title, table in tables)
 
 
 def grid_text(maps: dict[str, Mapped]) -> str:

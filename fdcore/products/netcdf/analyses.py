@@ -13,6 +13,7 @@ from fdcore.products.gis.rasters import write_cog, write_style
 from fdcore.products.layers import band_layers
 from fdcore.series.arrays import places_of
 from fdcore.settings import Network
+from fdcore.verify.references import WITHOUT_GUIDANCE, references_of
 
 from .cf import (
     as_grid,
@@ -53,6 +54,11 @@ def write_backtest(results: dict[str, xr.Dataset], network: Network, path: Path)
     dataset = xr.Dataset(
         {k: a.reindex(model=models) if "model" in a.dims else a for k, a in arrays.items()}
     )
+    if references := [name for result in results.values() for name in references_of(result)]:
+        roles = dict.fromkeys(references, "raw model")
+        roles |= {WITHOUT_GUIDANCE: "blend without guidance", "blend": "published"}
+        described = np.array([roles.get(model, "member") for model in models], dtype=object)
+        dataset.coords["model_role"] = ("model", described, {"long_name": "role of the model"})
     dataset["lead"] = dataset["lead"].astype(np.int32)
     dataset["lead"].attrs = {"long_name": "steps after the issue time", "units": "1"}
     dataset["origin"].attrs = {

@@ -4,20 +4,26 @@ from pathlib import Path
 
 import xarray as xr
 
+from fdcore.notes import Note
 from fdcore.outlook.result import Run
 from fdcore.products.layers import grid_layers, reference_layers, station_layers
 
 from .cf import as_grid, as_time_series, blend_last, global_attributes, with_intervals, write_netcdf
 
 
-def write_stations(run: Run, path: Path) -> None:
-    layers = {layer.name: layer.values for layer in (*reference_layers(run), *station_layers(run))}
+def write_stations(run: Run, path: Path) -> list[Note]:
+    """A reference gives way to a user's variable of its name, and the result says so."""
+    layers, notes = {layer.name: layer.values for layer in station_layers(run)}, []
+    for layer in reference_layers(run):
+        if layers.setdefault(layer.name, layer.values) is not layer.values:
+            notes.append(Note("reference_name_taken", name=layer.name))
     models = blend_last(run.forecasts.values())
     for name in run.forecasts:
         layers[f"{name}_models"] = layers[f"{name}_models"].reindex(model=models)
     places = {name: run.readings[name].variable for name in ("lat", "lon")}
     series = as_time_series(xr.Dataset(layers, coords=places))
     write_netcdf(_with_times(run, series, "forecast at the stations", path), path)
+    return notes
 
 
 def write_grid(run: Run, path: Path) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fdcore.products.netcdf.cf import as_time_series, write_netcdf
 from fdcore.products.netcdf.forecast import write_grid, write_stations
+from tests.products.guided import MODEL, guided_run
 from tests.products.runs import (
     NAMES,
     cf_complaints,
@@ -102,4 +103,16 @@ def test_persistences_quantiles_are_kept_for_the_live_skill(run, tmp_path):
     kept = xr.load_dataset(tmp_path / "s.nc")["pm25_persistence_quantiles"]
     assert kept.dims == ("quantile", "station", "time") and kept.attrs["units"] == "ug m-3"
     np.testing.assert_array_equal(kept.T, issued["model_quantiles"].sel(model="persistence")[0])
+    assert cf_complaints(tmp_path / "s.nc") == []
+
+
+def test_with_guidance_the_references_and_its_use_are_kept(run, tmp_path):
+    write_stations(run, tmp_path / "plain.nc")
+    assert write_stations(guided_run(run, raw=2, guided=0.25), tmp_path / "s.nc") == []
+    plain, file = (xr.load_dataset(tmp_path / name) for name in ("plain.nc", "s.nc"))
+    raw, without, guided = "pm25_raw_cmaq__i_", "pm25_without_guidance_quantiles", "pm25_guided"
+    xr.testing.assert_equal(file.drop_vars([raw, without, guided]), plain)
+    np.testing.assert_allclose(file[raw], 2 * file["pm25"])
+    np.testing.assert_allclose(file[without], 1.5 * file["pm25_quantiles"])
+    assert (file[guided] == 0.25).all() and file[raw].attrs["reference"] == MODEL
     assert cf_complaints(tmp_path / "s.nc") == []

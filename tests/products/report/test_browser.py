@@ -10,7 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from fdcore.outlook.summary import Peaks
 from fdcore.text.formats import local_text, number_text
-from tests.products.report.pages import report_of
+from tests.products.guided import MODEL, along, guided_run
+from tests.products.report.pages import labels, report_of
 from tests.products.runs import NAMES, THRESHOLDS, network, run_of, small_run
 from tests.synthetic import city
 
@@ -155,3 +156,22 @@ def test_two_variables_without_places_are_switched_in_spanish(opened, tmp_path):
     tab.get_by_role("combobox").select_option(label="=1+1")
     expect(tab.locator(".readout:visible")).to_contain_text(": 2,5 µg/m³ (intervalo del 90 %")
     expect(tab.locator(".plot:visible .median")).to_have_count(1)
+
+
+def test_a_raw_model_is_a_named_line_that_cannot_flatten_the_chart(opened, report, run, tmp_path):
+    guided = report_of(guided_run(run, raw=along("station", 200, 1.1, 1.1, 1.1)), tmp_path)
+    plain, tab = opened(report), opened(guided)
+    medians = run.forecasts["pm25"]["quantiles"].sel(quantile=0.5).transpose("station", ...).values
+    remark = f"{MODEL} is off the scale: it reaches {number_text(200 * medians[0].max())}."
+    assert guided.text.count("off the scale") == 1 and remark in guided.text
+    assert guided.image(NAMES[0]) != report.image(NAMES[0])
+    assert labels(guided.image(NAMES[0])) == labels(report.image(NAMES[0]))  # the same ticks
+    tab.get_by_role("slider").fill("3")
+    expect(tab.locator(".picker .off-scale")).to_have_text(remark)
+    expect(tab.locator(".readout")).to_have_text(readout(run, NAMES[0], 3))
+    expect(tab.locator(".plot text")).to_have_text(plain.locator(".plot text").all_text_contents())
+    tab.get_by_role("combobox").select_option(label=NAMES[2])
+    expect(tab.locator(".picker .off-scale")).to_be_hidden()
+    expect(tab.locator(".plot .raw")).to_have_count(1)
+    named = f"{MODEL} (raw model) {number_text(1.1 * medians[2, 3])}"
+    expect(tab.locator(".picker .raw + span")).to_have_text(named)

@@ -20,9 +20,11 @@ from fdcore.products.report.charts.figures import (
     with_units,
 )
 from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
+from fdcore.products.report.sections.guidance import gain
 from fdcore.series.rolling import mean_of_observed
 from fdcore.settings import Network
 from fdcore.text.formatter import Formatter
+from fdcore.verify.references import compare, references_of
 from fdcore.verify.scores import scores, threshold_scores
 
 _REPLAYED = 5  # forecasts in a station's chart
@@ -41,7 +43,8 @@ def write_backtest_page(results: dict[str, xr.Dataset], network: Network, path: 
 
 
 def _section(name: str, result: xr.Dataset, network: Network, variables: int) -> dict[str, Any]:
-    fmt, quantiles, observed = network.formatter(), result["quantiles"], result["observed"]
+    fmt, observed = network.formatter(), result["observed"]
+    quantiles = result["quantiles"].drop_sel(model=references_of(result))
     label, units = label_of(observed, name, fmt)
     if not observed.count():
         return {"label": label, "models": []}
@@ -61,6 +64,7 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
         "blend": models.loc["blend"].to_dict(),
         "models": models.sort_values("crps").to_dict("records"),
         "colours": colours,
+        "gain": gain(compare(result), observed.attrs.get("units"), network),
         "error_chart": leads.errors(with_units("CRPS", units), by_model, colours),
         "coverage_chart": leads.coverage(by_lead["coverage"].sel(model="blend").to_numpy()),
         "reliability_chart": _reliability(blend.to_numpy(), observed.to_numpy(), fmt),

@@ -15,10 +15,11 @@ from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.products.report.sections.air_quality import Index, index_of
 from fdcore.products.report.sections.cycles import Cycle, cycles
 from fdcore.products.report.sections.fan import Fans, picker
+from fdcore.products.report.sections.guidance import Gain
 from fdcore.products.report.sections.health import COLOURS, Health, health
 from fdcore.products.report.sections.maps import Atlas, atlas, placed
 from fdcore.products.report.sections.sarh import Dynamics, dynamics
-from fdcore.products.report.sections.skill import Skill, skill
+from fdcore.products.report.sections.skill import Skill, live_gain, skill
 from fdcore.spatial.boundary import read_boundary
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
@@ -56,8 +57,11 @@ class Section:
     charts: list[str] = field(default_factory=list)  # of the first stations
     picker: dict[str, Any] | None = None
     models: dict[str, str] = field(default_factory=dict)  # the colour of each
+    raw_models: dict[str, str] = field(default_factory=dict)  # likewise
+    off_scale: list[str] = field(default_factory=list)  # a remark for each of ``charts``
     atlas: Atlas | None = None
     skill: Skill | None = None
+    gain: tuple[int, Gain] | None = None
     health: Health | None = None
     cycles: list[Cycle] = field(default_factory=list)
     dynamics: Dynamics | None = None
@@ -98,14 +102,18 @@ def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Not
     )
     with expendable(Note("report_without_charts", name), notes):
         fans, listed = Fans.of(run, name, fmt), peaks.order[: len(section.stations)]
-        section.charts = fans.charts(listed[: max(3, MAX_CHARTS // count)])
+        charted = listed[: max(3, MAX_CHARTS // count)]
+        section.off_scale = [fans.off_scale(number) for number in charted]
+        section.charts = fans.charts(charted)
         section.models = model_colours(fans.model_names)
+        section.raw_models = fans.raw_colours
         section.picker = picker(fans, listed, MAX_PICKER_VALUES // min(count, 2))
     with expendable(Note("report_without_map", name), notes):
         most_times = max(MAX_MAP_TIMES // (count + 1), 24)
         section.atlas = atlas(run, name, peaks, boundary, most_times, fmt)
     with expendable(Note("report_without_skill", name), notes):
         section.skill = skill(run, name, fmt)
+        section.gain = live_gain(run, name)
     with expendable(Note("report_without_health", name), notes):
         section.health = health(run, name, fmt)
     with expendable(Note("report_without_models", name), notes):

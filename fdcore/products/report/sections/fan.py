@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +29,7 @@ from fdcore.text.formatter import Formatter
 
 _MAX_POINTS = 340  # of the past, and as many ahead: more would only add bytes
 _GAP = 2**16 - 1  # a missing value, as ``picker.js`` reads it
+_RAW_COLOURS = ("#00795c", "#882255", "#6b4c00")
 # The edges of the 90, 60 and 20 % ranges, around the median.
 _DRAWN = [int(np.abs(LEVELS - level).argmin()) for level in (0.05, 0.2, 0.4, 0.5, 0.6, 0.8, 0.95)]
 
@@ -44,6 +46,8 @@ class Fans:
     quantiles: np.ndarray  # (station, quantile, time)
     model_names: list[str]
     models: np.ndarray  # (station, model, time)
+    raw_colours: dict[str, str]  # of the raw models that have a value
+    raw: np.ndarray  # (station, raw model, time), NaN at the issue time
     thresholds: list[tuple[float, str]]
     limits: np.ndarray  # (station, the vertical axis's ends)
 
@@ -67,6 +71,11 @@ class Fans:
         quantiles, models = (
             _from_now(ahead[key].to_numpy(), observed[:, -1]) for key in ("quantiles", "models")
         )
+        raw_models = {model: a for model, a in run.raw_models(name).items() if a.count()}
+        raw = np.full((len(past), len(raw_models), 1 + len(leads)), np.nan)
+        for number, values in enumerate(raw_models.values()):
+            raw[:, number, 1:] = values.transpose("station", "lead")[:, leads]
+        shown = np.hstack([a.reshape(len(a), -1) for a in (past, quantiles)])
         return cls(
             label=with_units(*label_of(run.readings[name], name, fmt)),
             timeline=Timeline(past_times[0], run.times[-1], fmt),
@@ -76,9 +85,23 @@ class Fans:
             quantiles=quantiles,
             model_names=ahead["model"].to_numpy().tolist(),
             models=models,
+            raw_colours=dict(zip(raw_models, cycle(_RAW_COLOURS))),
+            raw=raw,
             thresholds=_thresholds(target, fmt),
-            limits=_limits(np.hstack([a.reshape(len(a), -1) for a in (past, quantiles)]), target),
+            limits=_limits(shown, raw.reshape(len(raw), -1), target),
         )
+
+    def off_scale(self, station: int) -> str:
+        """Which raw models leave the station's chart, and how far they go."""
+        fmt, (low, high), remarks = self.timeline.fmt, self.limits[station], []
+        for name, values in zip(self.raw_colours, self.raw[station], strict=True):
+            beyond = np.nan_to_num(np.maximum(low - values, values - high))
+            if beyond.max() > 0:
+                value = fmt.number(values[beyond.argmax()])
+                remarks.append(
+                    fmt("{name} is off the scale: it reaches {value}.", name=name, value=value)
+                )
+        return " ".join(remarks)
 
     def charts(self, stations: Iterable[int]) -> list[str]:
         """Making the axes costs more than drawing on them, so the stations share them."""
@@ -100,6 +123,9 @@ class Fans:
         (observed, filled), fan = self.past[station], self.quantiles[station]
         for band in range(len(fan) // 2):
             axes.fill_between(after, fan[band], fan[-1 - band], color=BLUE, alpha=0.17, lw=0)
+        for colour, raw in zip(self.raw_colours.values(), self.raw[station], strict=True):
+            dot = "." if np.isfinite(raw).sum() == 1 else ""
+            axes.plot(after, raw, color=colour, linewidth=1.5, linestyle=(0, (1, 1)), marker=dot)
         axes.plot(after, fan[len(fan) // 2], color=BLUE, linewidth=1.8)
         draw_readings(axes, before, observed)
         axes.plot(before, filled, "o", color=ORANGE, mfc="white", ms=3, mew=0.9)
@@ -130,14 +156,17 @@ def _thresholds(target: Target, fmt: Formatter) -> list[tuple[float, str]]:
     return labels
 
 
-def _limits(values: np.ndarray, target: Target) -> np.ndarray:
-    """Room for the values, and for the thresholds near enough not to flatten them."""
+def _limits(values: np.ndarray, raw: np.ndarray, target: Target) -> np.ndarray:
+    """Room for the values, and for raw values and thresholds near enough not to flatten them."""
     low, high = (np.nan_to_num(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
     from_zero = (low >= 0) & (low <= high / 2)
     low = np.where(from_zero, 0, low)
     varies = high - low > 1e-6 * np.abs(high) + 1e-12
     span = np.where(varies, high - low, np.maximum(np.abs(high) / 10, 1))
     bottom, top = low, high + 0.05 * span
+    raw = np.where(((low - span)[:, None] <= raw) & (raw <= (high + span)[:, None]), raw, np.nan)
+    bottom = np.fmin(bottom, np.fmin.reduce(raw, axis=1, initial=np.inf))
+    top = np.fmax(top, np.fmax.reduce(raw, axis=1, initial=-np.inf) + 0.05 * span)
     for threshold in target.thresholds:
         near = (low - span <= threshold.level) & (threshold.level <= high + span)
         bottom = np.where(near, np.minimum(bottom, threshold.level), bottom)
@@ -146,23 +175,20 @@ def _limits(values: np.ndarray, target: Target) -> np.ndarray:
 
 
 def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
-    """The data of ``picker.js``, for as many stations of ``order`` as ``most_values`` allows.
-
-    Each station's series lie end to end, as 16-bit steps between its least and greatest value.
-    """
+    """The data of ``picker.js``, for as many stations of ``order`` as ``most_values`` allows."""
     series = [part.reshape(len(part), -1) for part in (fans.past, fans.quantiles, fans.models)]
-    order = order[: max(1, most_values // sum(part.shape[1] for part in series))]
-    values = np.hstack([part[order] for part in series])
-    values[~np.isfinite(values)] = np.nan
-    least, most = (np.nan_to_num(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
-    unit = np.where(most > least, most - least, 1) / (_GAP - 1)
-    steps = np.nan_to_num(((values - least[:, None]) / unit[:, None]).round(), nan=_GAP)
+    each = sum(part[0].size for part in (*series, fans.raw))
+    order = order[: max(1, most_values // each)]
     timeline, times = fans.timeline, fans.past_times.append(fans.times[1:])
     return {
-        "values": base64.b64encode(steps.astype("<u2").tobytes()).decode(),
-        "scales": [
-            [float(f"{n:.9g}") for n in row] for row in np.c_[least, unit, fans.limits[order]]
+        **_packed(np.hstack([part[order] for part in series])),
+        "limits": _rounded(fans.limits[order]),
+        # Apart, or a model that is far off would leave the other series few steps.
+        "raw": [
+            _packed(fans.raw[order, number]) | {"colour": colour}
+            for number, colour in enumerate(fans.raw_colours.values())
         ],
+        "offScale": {rank: text for rank, s in enumerate(order) if (text := fans.off_scale(s))},
         "past": len(fans.past_times),
         "places": timeline(times).round(5).tolist(),
         "stamps": times.as_unit("s").asi8.tolist(),
@@ -170,3 +196,17 @@ def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
         "ticks": {"wide": timeline.ticks(9), "narrow": timeline.ticks(5)},
         "thresholds": fans.thresholds,
     }
+
+
+def _packed(values: np.ndarray) -> dict[str, Any]:
+    """Each station's values end to end, as 16-bit steps between its least and its greatest."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    least, most = (np.nan_to_num(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
+    unit = np.where(most > least, most - least, 1) / (_GAP - 1)
+    steps = np.nan_to_num(((values - least[:, None]) / unit[:, None]).round(), nan=_GAP)
+    text = base64.b64encode(steps.astype("<u2").tobytes()).decode()
+    return {"values": text, "scales": _rounded(np.c_[least, unit])}
+
+
+def _rounded(table: np.ndarray) -> list[list[float]]:
+    return [[float(f"{n:.9g}") for n in row] for row in table]

@@ -12,6 +12,9 @@ from fdcore.products.report.charts.figures import with_units
 from fdcore.series.rolling import mean_of_observed
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
+from fdcore.verify.references import WITHOUT_GUIDANCE
+
+from .guidance import Gain, gain
 
 _MIN_LIVE = 10  # forecasts; the scores of fewer are mostly luck
 _BASELINES = ("persistence", "seasonal_naive", "climatology")
@@ -37,6 +40,7 @@ class Skill:
     error_chart: str | None = None
     coverage_chart: str | None = None
     best_baseline: tuple[str, float] | None = None  # if not persistence; and the skill over it
+    left_out: tuple[str, ...] = ()  # members that count in the forecast, but not in the scores
 
 
 def skill(run: Run, name: str, fmt: Formatter) -> Skill:
@@ -46,14 +50,25 @@ def skill(run: Run, name: str, fmt: Formatter) -> Skill:
     scores = _live(run, name) or calibration
     models = ["blend", *blend.names, *(scores.errors if scores else ())]
     colours = model_colours(dict.fromkeys(models))
-    weights = leads.weights(np.asarray(blend.weights), [colours[model] for model in blend.names])
+    shares = blend.weights_in(run.forecasts[name])
+    weights = leads.weights(shares, [colours[model] for model in blend.names])
     if scores is None:
         return Skill(colours, weights)
     label = with_units(fmt("Mean absolute error"), units_text(run.units(name)))
     errors = leads.errors(label, scores.errors, colours)
     coverage = leads.coverage(scores.coverage_by_lead)
     baseline = _best_baseline(calibration) if calibration else None
-    return Skill(colours, weights, scores, errors, coverage, baseline)
+    pooled = () if scores.since else blend.names[len(blend.calibration.weights) :]
+    return Skill(colours, weights, scores, errors, coverage, baseline, pooled)
+
+
+def live_gain(run: Run, name: str) -> tuple[int, Gain] | None:
+    """What guidance gave in the published forecasts, and how many those are, once enough."""
+    pairs = run.skill.get(name, {}).get("references", {})
+    forecasts = pairs.get(WITHOUT_GUIDANCE, {}).get("forecasts", 0)
+    if forecasts < _MIN_LIVE or not (found := gain(pairs, run.units(name), run.network)):
+        return None
+    return forecasts, found
 
 
 def _best_baseline(scores: Scores) -> tuple[str, float] | None:
@@ -88,6 +103,7 @@ def _calibration(run: Run, name: str) -> Scores | None:
     means = {model: float(mean_of_observed(error, axis=0)) for model, error in errors.items()}
     if np.isnan(means["blend"]):
         return None
-    gain = 1 - means["blend"] / means["persistence"] if means.get("persistence", 0) > 0 else np.nan
+    saved = 1 - means["blend"] / means["persistence"] if means.get("persistence", 0) > 0 else np.nan
     coverage = scores["coverage"].to_numpy()
-    return Scores(means["blend"], gain, float(mean_of_observed(coverage, axis=0)), errors, coverage)
+    held = float(mean_of_observed(coverage, axis=0))
+    return Scores(means["blend"], saved, held, errors, coverage)

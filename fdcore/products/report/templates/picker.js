@@ -19,17 +19,23 @@ function pathThrough(xs, ys) {
   return ys.map((y, n) => (isNaN(y) ? "" : `${move(n)}${xs[n].toFixed(1)},${y.toFixed(1)}h0`)).join("");
 }
 
-function unpack(data, bytes, rank) {
-  const [least, unit, low, high] = data.scales[rank];
-  const ahead = data.places.length - data.past + 1;
-  let at = (bytes.length / data.scales.length) * rank;
-  const take = (length) => Array.from({ length }, () => {
+// Gives a function that takes the station's next values.
+function reader(packed, rank) {
+  const bytes = (packed.bytes ??= atob(packed.values)), [least, unit] = packed.scales[rank];
+  let at = (bytes.length / packed.scales.length) * rank;
+  return (length) => Array.from({ length }, () => {
     const steps = bytes.charCodeAt(at++) + 256 * bytes.charCodeAt(at++);
     return steps === GAP ? NaN : least + steps * unit;
   });
+}
+
+function unpack(data, rank) {
+  const take = reader(data, rank), [low, high] = data.limits[rank];
+  const ahead = data.places.length - data.past + 1;
+  const raw = data.raw.map((packed) => reader(packed, rank)(ahead));
   const several = (length) => Array.from({ length }, () => take(ahead));
   const [observed, filled] = [take(data.past), take(data.past)];
-  return { observed, filled, fan: several(QUANTILES), models: several(data.colours.length), low, high };
+  return { observed, filled, fan: several(QUANTILES), models: several(data.colours.length), raw, low, high };
 }
 
 // Returns the pixel of each time.
@@ -38,6 +44,7 @@ function drawStation(svg, data, station, withModels, texts) {
     const node = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
     for (const name in attributes) node.setAttribute(name, attributes[name]);
     node.textContent = text;
+    return node;
   };
   const { width, height } = svg.getBoundingClientRect();
   const models = withModels ? station.models : [];
@@ -68,6 +75,15 @@ function drawStation(svg, data, station, withModels, texts) {
     add("path", { class: "band", d: pathThrough(after, station.fan[band].map(y)) + back.replace("M", "L") });
   }
   models.forEach((line, n) => add("path", { class: "model", stroke: data.colours[n], d: pathThrough(after, line.map(y)) }));
+  if (station.raw.length) {
+    const id = `plot-${[...document.querySelectorAll(".plot svg")].indexOf(svg)}`;
+    add("clipPath", { id }).append(add("rect", { y: top, width, height: bottom - top }));
+    // Dotting a line that runs for miles outside the chart would stall the browser.
+    const near = (value) => Math.min(Math.max(y(value), -10 * height), 10 * height);
+    station.raw.forEach((line, n) => add("path", {
+      class: "raw", stroke: data.raw[n].colour, "clip-path": `url(#${id})`, d: pathThrough(after, line.map(near)),
+    }));
+  }
   add("path", { class: "median", d: pathThrough(after, station.fan[MEDIAN].map(y)) });
   add("path", { class: "observed", d: pathThrough(xs, station.observed.map(y)) });
   station.filled.forEach((value, n) => isNaN(value) || add("circle", { class: "filled", cx: xs[n], cy: y(value), r: 2.6 }));
@@ -81,7 +97,7 @@ function drawStation(svg, data, station, withModels, texts) {
 
 function startPicker(root, rows, onStation) {
   const find = (selector) => root.querySelector(selector);
-  const data = dataOf(find(".panel")), bytes = atob(data.values), count = data.scales.length;
+  const data = dataOf(find(".panel")), count = data.scales.length;
   const [select, svg, withModels, readout] = ["select", "svg", ".models input", ".readout"].map(find);
   const texts = readout.dataset;
   let rank = 0, station, xs = [], mapTime = null;
@@ -98,6 +114,9 @@ function startPicker(root, rows, onStation) {
     readout.textContent = `${data.times[at]}: ${text}`;
     root.querySelectorAll(".members b").forEach((value, n) => {
       value.textContent = lead > 0 ? numberText(station.models[n][lead]) : "";
+    });
+    root.querySelectorAll(".key .raw + span b").forEach((value, n) => {
+      value.textContent = lead > 0 ? numberText(station.raw[n][lead]) : "";
     });
     find(".cursor")?.setAttribute("transform", `translate(${xs[at]})`);
   }
@@ -116,12 +135,13 @@ function startPicker(root, rows, onStation) {
 
   function show(chosen) {
     if (chosen < 0 || chosen >= count) return;
-    [rank, station] = [chosen, unpack(data, bytes, chosen)];
+    [rank, station] = [chosen, unpack(data, chosen)];
     select.value = data.stations[rank];
     find(".rank").textContent = `${rank + 1} / ${count}`;
     const cells = [...rows[rank].cells].map((cell) => cell.textContent);
     root.querySelectorAll(".summary > span > *").forEach((slot, n) => (slot.textContent = cells[n + 1]));
     find(".tag").textContent = cells.at(-1);
+    find(".off-scale").textContent = data.offScale[rank] ?? "";
     draw();
     onStation(data.stations[rank]);
   }
