@@ -107,7 +107,8 @@ class Runner:
                     keep_server_running()
                     self.step()
                 except _API_ERRORS as error:
-                    cause = f"Prefect's server does not answer ({error or type(error).__name__})"
+                    reason = str(error) or type(error).__name__
+                    cause = f"Prefect's server does not answer ({reason})"
                     if down_since is None:
                         log.warning("%s; trying again", cause)
                         down_since, notified = time.monotonic(), False
