@@ -182,7 +182,7 @@ def test_selection_finds_the_true_order(ar, ma, expected):
 
 def test_bad_input_is_told_what_is_wrong():
     series = simulate(100)
-    with pytest.raises(TooLittleData, match="after the first 2920 steps"):
+    with pytest.raises(TooLittleData, match="after the first 2,920 steps"):
         Arima.fit(series, [Factor(2920, d=1)])
     with pytest.raises(TooLittleData):
         Arima.fit(np.full(50, np.nan), [Factor(ar=1)])
