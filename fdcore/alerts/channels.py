@@ -10,7 +10,7 @@ import logging
 import os
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -68,8 +68,12 @@ class Audience:
         if not self.urls or topic.partition(":")[0] in self.settings.mute:
             return []
         path = None if self.workdir is None else paths.alert_ledger(self.workdir)
-        lock = None if self.workdir is None else _locked(paths.alert_lock(self.workdir))
-        try:
+        with ExitStack() as stack:
+            if self.workdir is not None:
+                with suppress(OSError):  # a disk that refuses even a lock must not silence alerts
+                    lock = paths.alert_lock(self.workdir)
+                    lock.parent.mkdir(parents=True, exist_ok=True)
+                    stack.enter_context(FileLock(lock))
             ledger = {} if path is None else _read(path)
             entries = ledger.setdefault(topic, {})
             _update(entries, notices, undecided)
@@ -80,9 +84,6 @@ class Audience:
                     _write(path, ledger)
             except OSError as error:
                 warnings.append(Note("alert_ledger_not_written", path=path).because(error))
-        finally:
-            if lock is not None:
-                lock.release()
         return warnings
 
     def invalid_addresses(self) -> list[Note]:
@@ -99,11 +100,12 @@ class Audience:
         for entry in entries.values():
             entry["undelivered"] = False
         for number, url in enumerate(self.urls, 1):
-            if not (pending := _pending(entries, _digest(url))):
+            address = _digest(url)
+            if not (pending := _pending(entries, address)):
                 continue
             channel = _channel(url)
-            if channel is None or not self._send(channel, pending, _digest(url)):
-                for _, entry in _pending(entries, _digest(url)):
+            if channel is None or not self._send(channel, pending, address):
+                for _, entry in _pending(entries, address):
                     entry["undelivered"] = True
                 if channel is None:
                     yield self._invalid_address(number)
@@ -162,9 +164,7 @@ def _batches(entries: list[Any], stage: str, max_length: int) -> Iterator[list[A
     batch: list[Any] = []
     length = 0
     for entry in entries:
-        if (
-            batch and length + len(entry[stage]) > 0.8 * max_length
-        ):  # the title and escapes need some
+        if batch and length + len(entry[stage]) > 0.8 * max_length:  # room for title and escapes
             yield batch
             batch, length = [], 0
         batch.append(entry)
@@ -185,16 +185,6 @@ def _channel(url: str) -> Any:
 
 def _digest(url: str) -> str:
     return hashlib.sha256(url.encode(errors="replace")).hexdigest()[:8]
-
-
-def _locked(path: Path) -> FileLock | None:
-    """None if the disk refuses even a lock, which must not keep people from hearing of it."""
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path)
-        lock.acquire()
-        return lock
-    return None
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Watched events in the form of ``alerts.json``, and as notices for the alert channels."""
+"""Watched events (leaks, rises, falls) in the form of ``alerts.json``, and as notices."""
 
 from contextlib import suppress
 from typing import Any

@@ -1,4 +1,4 @@
-"""The alerts of a published run: exceedances, silent stations, sources, archive and failures."""
+"""What raises and clears a run's alerts: thresholds, silence, sources, archive and failures."""
 
 from itertools import compress
 from pathlib import Path
@@ -63,9 +63,7 @@ def _silence_notices(run: Run) -> list[Notice]:
     for name in run.forecasts:
         stations = zip(run.stations, run.newest_readings(name), strict=True)
         for station, newest in compress(stations, run.silent(name)):
-            since = "for months"
-            if newest is not None:
-                since = f"since {zoned_text(newest, zone)}"
+            since = "for months" if newest is None else f"since {zoned_text(newest, zone)}"
             raised = f"{station} is silent: it has sent no usable {run.label(name)} {since}."
             cleared = f"{station} is sending {run.label(name)} again."
             notices.append(Notice(f"{name}/{station}", "silent", raised, cleared))
@@ -82,9 +80,8 @@ def _source_notices(run: Run) -> list[Notice]:
                 f"The source {name} {fault}. The forecast went out from the readings at hand; "
                 "`fdcast status` gives the cause."
             )
-            notices.append(
-                Notice(name, "source", raised, f"The source {name} is being read again.")
-            )
+            cleared = f"The source {name} is being read again."
+            notices.append(Notice(name, "source", raised, cleared))
     return notices
 
 

@@ -20,9 +20,8 @@ def probability_below(quantiles: np.ndarray, value: np.ndarray | float) -> np.nd
     low = np.take_along_axis(quantiles, left[..., None], axis=-1)[..., 0]
     high = np.take_along_axis(quantiles, left[..., None] + 1, axis=-1)[..., 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = np.where(
-            high == low, np.where(value < low, -np.inf, np.inf), (value - low) / (high - low)
-        )
+        share = (value - low) / (high - low)
+    share = np.where(high == low, np.where(value < low, -np.inf, np.inf), share)
     return ndtr(NORMAL_SCORES[left] + share * np.diff(NORMAL_SCORES)[left])
 
 

@@ -63,12 +63,10 @@ class Arima(Stored, key="arima"):
             raise InputError(unknown("ARIMA method", method, get_args(Method)))
         lags = Lags(order)
         series = as_series(series)
-        seen = np.isfinite(series)
-        series = series[seen.argmax() :] if seen.any() else series[:0]
+        series = series[_first_reading(series) :]
         skip = max(skip, lags.lost + lags.ar_reach)
         rows = skip + np.flatnonzero(np.isfinite(series[skip:]))
-        if len(rows) < lags.count + _SPARE_READINGS:
-            needed = lags.count + _SPARE_READINGS
+        if len(rows) < (needed := lags.count + _SPARE_READINGS):
             raise TooLittleData(Note("arima_too_short", needed=needed, skip=skip, count=len(rows)))
         centre, sd = float(np.nanmean(series)), float(np.nanstd(series)) or 1.0
         standard = (series - centre) / sd

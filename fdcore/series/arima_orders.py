@@ -19,6 +19,7 @@ _STRONG_SEASON = 0.64  # Wang, Smith & Hyndman (2006)
 _KPSS_AT_5_PER_CENT = 0.463
 _MIN_READINGS = 20
 _MIN_CYCLES = 4
+_MOVES = [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (1, 1), (-1, 1), (1, -1)]
 
 
 def select_order(
@@ -70,8 +71,8 @@ def _starts(bare: Order, largest: list[int]) -> Iterator[Order]:
 def _neighbours(order: Order, largest: list[int]) -> Iterator[Order]:
     """The orders with one factor's AR and MA each changed by at most 1, seasons first."""
     for place, factor in reversed(list(enumerate(order))):
-        for up, on in [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (1, 1), (-1, 1), (1, -1)]:
-            ar, ma = factor.ar + up, factor.ma + on
+        for more_ar, more_ma in _MOVES:
+            ar, ma = factor.ar + more_ar, factor.ma + more_ma
             if 0 <= ar <= largest[place] and 0 <= ma <= max(largest[place], 1):
                 yield (*order[:place], replace(factor, ar=ar, ma=ma), *order[place + 1 :])
 

@@ -43,17 +43,12 @@ class RunningClimatology(Stored, key="running_climatology"):
         anomalies = transformed - _yearly_terms(calendar) @ yearly
         rows = spaced_rows(0, len(times), _MAX_FITTED_TIMES, calendar.slots)
         means = _recent_means(anomalies, calendar, target, rows - target.steps("1D"), rows)
-        prior_weights = np.concatenate(
-            [w for term, w in _PRIOR_WEIGHTS.items() if term in ("level", *target.cycles)]
-        )
-        prior_strength = (
-            _PRIOR_DAYS * target.steps("1D") / max(np.isfinite(transformed).any(axis=1).sum(), 1)
-        )
-        return cls(
-            target,
-            yearly,
-            _shrunk_regression(np.stack(means), anomalies[rows], prior_weights, prior_strength),
-        )
+        terms = ("level", *target.cycles)
+        prior = np.concatenate([w for term, w in _PRIOR_WEIGHTS.items() if term in terms])
+        reported = max(np.isfinite(transformed).any(axis=1).sum(), 1)
+        strength = _PRIOR_DAYS * target.steps("1D") / reported
+        weights = _shrunk_regression(np.stack(means), anomalies[rows], prior, strength)
+        return cls(target, yearly, weights)
 
     def past(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The expected value at each time as it was known a day before, ``(time, station)``."""
@@ -145,9 +140,5 @@ def _shrunk_regression(
     gram, moment = gram + prior, moment + (prior @ prior_weights)[:, None]
     pooled = nonnegative_solution(gram.sum(0) + identity, moment.sum(0)[:, 0])
     penalty = gram.mean(0) * 0.5 + identity
-    return np.array(
-        [
-            nonnegative_solution(g + penalty, m[:, 0] + penalty @ pooled)
-            for g, m in zip(gram, moment, strict=True)
-        ]
-    ).T
+    equations = zip(gram + penalty, moment[..., 0] + penalty @ pooled, strict=True)
+    return np.array([nonnegative_solution(g, m) for g, m in equations]).T

@@ -22,7 +22,7 @@ _KEPT_SHARE = 0.95
 _FACTOR_CHOICES = (1, 2, 3, 4, 6, 8)
 # The e-folding times, in steps, of the AR(1) parts of a station's own residual.
 _OWN_DECAY = np.exp(-1 / np.array([2.0, 10.0, 80.0]))
-_OWN_LAGS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 20, 30, 44, 66, 100])
+_OWN_LAGS = np.array([1, 2, 3, 4, 6, 9, 14, 20, 30, 44, 66, 100])
 
 
 def require_enough(values: np.ndarray) -> None:
@@ -139,12 +139,10 @@ def own_residual_model(residuals: np.ndarray) -> StateSpace:
     Their variances are fitted to the semivariogram in time, by non-negative least squares.
     """
     variance = float(mean_of_observed(residuals**2, axis=0, empty=0.0))
-    lags = _OWN_LAGS[1:]
-    halved = [mean_of_observed((residuals[lag:] - residuals[:-lag]) ** 2, 0) / 2 for lag in lags]
+    halved = [mean_of_observed((residuals[k:] - residuals[:-k]) ** 2, 0) / 2 for k in _OWN_LAGS]
     semivariances = np.array([*halved, variance])
-    shapes = np.column_stack(
-        [np.ones(len(semivariances)), 1 - _OWN_DECAY ** np.append(lags, np.inf)[:, None]]
-    )
+    rising = 1 - _OWN_DECAY ** np.append(_OWN_LAGS, np.inf)[:, None]
+    shapes = np.column_stack([np.ones(len(semivariances)), rising])
     known = np.isfinite(semivariances)
     least = _least_variance(np.array(variance))
     weight = 1 / (semivariances[known] + least)

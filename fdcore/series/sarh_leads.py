@@ -70,8 +70,8 @@ def median_weights(
 ) -> np.ndarray:
     """Weights ``(term, station)`` with the least absolute error, weighted by ``sample_weight``.
 
-    A station is shrunk towards the network, and the network towards
-    the first term alone, so that a short record falls back on plain SARH(1).
+    A station is shrunk towards the network, and the network towards the first term alone, so
+    that a short record falls back on plain SARH(1).
     """
     x = np.ascontiguousarray(terms.transpose(2, 0, 1))
     y = np.nan_to_num(outcomes).T[:, None, :]

@@ -10,7 +10,7 @@ import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import get_client
-from prefect.client.schemas import filters
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
@@ -105,7 +105,7 @@ def is_scheduled(run: FlowRun) -> bool:
     """By its deployment's schedule, or by someone who gave it a time of its own."""
     if run.expected_start_time is None or run.created is None or run.deployment_id is None:
         return False
-    return is_periodic(run) or abs(run.expected_start_time - run.created) > _LATE / 5
+    return is_periodic(run) or abs(run.expected_start_time - run.created) > timedelta(minutes=1)
 
 
 def is_periodic(run: FlowRun) -> bool:
@@ -141,7 +141,7 @@ def _is_superseded(run: FlowRun) -> bool:
     if not (run.deployment_id and is_periodic(run) and due and now - due > _LATE):
         return False
     since = {"after_": due + timedelta(seconds=1), "before_": now}
-    later = filters.FlowRunFilter.model_validate(
+    later = FlowRunFilter.model_validate(
         {"deployment_id": {"any_": [run.deployment_id]}, "expected_start_time": since}
     )
     with get_client(sync_client=True) as client:

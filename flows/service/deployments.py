@@ -12,8 +12,8 @@ from uuid import UUID
 
 import pandas as pd
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas import filters
-from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
 from prefect.schedules import Cron
 from prefect.states import Cancelled, Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
@@ -64,10 +64,9 @@ class Deployment:
 
     def close_stranded_runs(self, client: SyncPrefectClient) -> None:
         """Those that a killed service left under way would otherwise show as running for ever."""
-        active = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
-        stranded = filters.FlowRunFilter(
-            deployment_id=filters.FlowRunFilterDeploymentId(any_=[self.id]),
-            state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=active)),
+        active = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+        stranded = FlowRunFilter.model_validate(
+            {"deployment_id": {"any_": [self.id]}, "state": active}
         )
         for run in client.read_flow_runs(flow_run_filter=stranded):
             if run.work_pool_name is None:

@@ -26,7 +26,9 @@ def set_prefect_defaults() -> None:
     """Call it before anything imports Prefect."""
     for name, value in DEFAULTS.items():
         os.environ.setdefault(name, value)
-    _bypass_proxies()
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if listed != "*":  # an office's proxy cannot reach this machine's loopback
+        os.environ["no_proxy"] = ",".join(filter(None, [listed, "127.0.0.1"]))
 
 
 @contextmanager
@@ -73,13 +75,6 @@ def flush_prefect_queues() -> None:
     APILogWorker.drain_all(timeout=10)
 
 
-def _bypass_proxies() -> None:
-    """An office's proxy cannot reach this machine's loopback."""
-    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    if listed != "*":
-        os.environ["no_proxy"] = ",".join(filter(None, [listed, "127.0.0.1"]))
-
-
 def quiet_prefect_logs() -> None:
     """The command tells of progress and failure itself; Prefect's account stays in its records."""
     from prefect.logging.configuration import setup_logging
@@ -91,7 +86,5 @@ def quiet_prefect_logs() -> None:
 
 
 def _is_worth_showing(record: logging.LogRecord) -> bool:
-    about_a_run = record.name.startswith(
-        ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")
-    )
-    return record.levelno >= logging.WARNING and not about_a_run
+    about_a_run = ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")
+    return record.levelno >= logging.WARNING and not record.name.startswith(about_a_run)

@@ -96,10 +96,9 @@ class Server:
 
     def keep_running(self) -> None:
         """Start the server unless it runs, and wait until it answers. Its end is raised once."""
-        if self._process is not None and self._process.poll() is None:
-            return
         if self._process is not None:
-            status = self._process.returncode
+            if (status := self._process.poll()) is None:
+                return
             self.stop()
             raise ConnectionError(f"it ended with status {status}")
         self.address.wait_until_free()

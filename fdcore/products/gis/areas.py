@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import shapely
 from rasterio.features import shapes
-from rasterio.transform import Affine
 
 from fdcore.outlook.exceedances import LIKELY
 from fdcore.outlook.result import Run
@@ -33,10 +32,10 @@ def likely_areas(run: Run) -> gpd.GeoDataFrame:
         for threshold, chances in zip(grid["threshold"].values, exceed, strict=True):
             for lead, chance in enumerate(chances, 1):
                 if (likely := chance >= LIKELY).any():
-                    figures = float(chance[likely].max()), likely.sum() * cell_area
-                    rows.append(
-                        (name, str(threshold), lead, *figures, _polygonise(likely, transform))
-                    )
+                    patches = shapes(likely.astype(np.uint8), mask=likely, transform=transform)
+                    area = shapely.MultiPolygon([shapely.geometry.shape(p) for p, _ in patches])
+                    highest, size = float(chance[likely].max()), likely.sum() * cell_area
+                    rows.append((name, str(threshold), lead, highest, size, area))
     table = pd.DataFrame(rows, columns=list(_FIELDS)).astype(_FIELDS)
     times = run.times.tz_localize("UTC")[table["lead"].to_numpy() - 1]
     table.insert(2, "time", times)
@@ -48,8 +47,3 @@ def area_styles(run: Run) -> dict[str, str]:
     """With every threshold, crossed or not, so that a saved project draws later runs too."""
     kinds = [f"{t.variable}: {each.name}" for t in run.network.targets for each in t.thresholds]
     return {"thresholds": hatched_style('''"variable" || ': ' || "threshold"''', kinds)}
-
-
-def _polygonise(cells: np.ndarray, transform: Affine) -> shapely.MultiPolygon:
-    patches = shapes(cells.astype(np.uint8), mask=cells, transform=transform)
-    return shapely.MultiPolygon([shapely.geometry.shape(patch) for patch, _ in patches])

@@ -43,10 +43,8 @@ def summarise_districts(
     }
     timed: dict[str, np.ndarray] = {}
     for name, grid in grids.items():
-        mean, highest = (
-            _zonal_mean(cells, grid["median"].values),
-            _zonal_max(cells, grid["median"].values),
-        )
+        median = grid["median"].values
+        mean, highest = _zonal_mean(cells, median), _zonal_max(cells, median)
         timed |= {f"{name}_mean": mean, f"{name}_max": highest}
         peak = np.fmax.reduce(mean, axis=1)
         overall |= {

@@ -2,6 +2,7 @@
 
 import json
 import re
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -76,10 +77,8 @@ def write_geojson(run: Run, path: Path) -> None:
         properties[name] = np.datetime_as_string(table[name].to_numpy(), "s", "UTC")
     rows = properties.to_json(orient="records", lines=True, double_precision=10).splitlines()
     points = (
-        f'{{"type":"Point","coordinates":[{lon:.6f},{lat:.6f}]}}' if placed else "null"
-        for lon, lat, placed in zip(
-            table["lon"], table["lat"], np.isfinite(table["lon"] + table["lat"]), strict=True
-        )
+        f'{{"type":"Point","coordinates":[{lon:.6f},{lat:.6f}]}}' if isfinite(lon + lat) else "null"
+        for lon, lat in zip(table["lon"], table["lat"], strict=True)
     )
     features = ",\n".join(
         f'{{"type":"Feature","geometry":{point},"properties":{row}}}'

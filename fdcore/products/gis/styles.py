@@ -31,10 +31,8 @@ def raster_style(layer: Layer) -> str:
 
 def vector_style(field: str, swatches: Sequence[Swatch], shape: str, timed: bool) -> str:
     """A ``marker`` or a ``fill`` coloured by a field. ``timed`` rows have a start and a time."""
-    classes = _classes(swatches)
-    return _TEMPLATES.get_template("vector.qml").render(
-        field=field, classes=classes, shape=shape, timed=timed
-    )
+    template = _TEMPLATES.get_template("vector.qml")
+    return template.render(field=field, classes=_classes(swatches), shape=shape, timed=timed)
 
 
 def hatched_style(field: str, values: Sequence[str]) -> str:

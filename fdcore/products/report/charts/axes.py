@@ -49,9 +49,7 @@ class Timeline:
     def ticks(self, most: int) -> list[tuple[float, str]]:
         """Round local times, and where each is."""
         zone, span = self.fmt.zone, self.end - self.start
-        rule, spacing = next(
-            (r, spacing) for r, spacing in _SPACINGS.items() if span / spacing <= most
-        )
+        rule, spacing = next((r, s) for r, s in _SPACINGS.items() if span / s <= most)
         first, last = (t.tz_localize("UTC").tz_convert(zone) for t in (self.start, self.end))
         origin = first.replace(tzinfo=None).normalize()
         if spacing >= 30 * _DAY:
@@ -141,14 +139,12 @@ def clock_chart(label: str, first: float, last: float, fmt: Formatter) -> Iterat
 def comparison(
     observed: xr.DataArray, expected: xr.DataArray, variable: str, network: Network
 ) -> Iterator[tuple[Axes, Timeline]]:
-    """Two series over time, averaged down to as many points as the eye can tell spacing."""
+    """Two series over time, averaged down to as many points as the eye can tell apart."""
     fmt, times = network.formatter(), observed.indexes["time"]
     timeline = Timeline(times[0] - network.step, times[-1] + (times[-1] - times[0]) / 25, fmt)
     with chart(with_units(*label_of(observed, variable, fmt)), timeline.label, fmt) as axes:
         for series, colour in ((expected, BLUE), (observed, INK)):
-            points = pd.DataFrame(
-                {"position": timeline(series["time"]), "value": series.to_numpy()}
-            )
+            points = pd.DataFrame({"x": timeline(series["time"]), "y": series.to_numpy()})
             bins = np.arange(len(points)) // (1 + len(times) // _MAX_TIMES)
             means = points.groupby(bins).mean()
             axes.plot(*means.to_numpy().T, color=colour, linewidth=1, marker="." * (len(means) < 3))

@@ -62,18 +62,15 @@ class _Frame:
         height = max(WIDTH // 2, round(size[1] * scale) + 2 * margin) + _FOOT
         return cls((low + high) / 2, scale, height)
 
-    @property
-    def middle(self) -> np.ndarray:
-        return np.array([WIDTH, self.height - _FOOT]) / 2
-
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return (self.middle + (points - self.centre) * [self.scale, -self.scale]).round(1)
+        middle = np.array([WIDTH, self.height - _FOOT]) / 2
+        return (middle + (points - self.centre) * [self.scale, -self.scale]).round(1)
 
 
 def basemap(run: Run, grid: xr.Dataset | None, stations: np.ndarray, polygons: Any) -> Basemap:
     """``stations`` all have a place, and the earlier ones have first claim to a label.
 
-    ``polygons`` are the boundary's polygons, if there is one.
+    ``polygons`` are those of the boundary, if there is one.
     """
     lat, lon = (run.readings[name].to_numpy()[stations] for name in ("lat", "lon"))
     middle = centre_of(points_of(lat, lon))

@@ -57,15 +57,10 @@ def _card(result: xr.Dataset, key: tuple[str, str], label: str, fmt: Formatter) 
     days = result.sel(station=station)
     days = days.isel(date=days["group"].values == group).sortby("score", ascending=False)
     days = days.dropna("clock", how="all")
-    clock, curves, outliers = (
-        days["clock"].values,
-        days["curves"].values,
-        int((days["score"] > 1).sum()),
-    )
-    box, named = (
-        Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD),
-        range(min(outliers, len(_NAMED))),
-    )
+    clock, curves = days["clock"].values, days["curves"].values
+    outliers = int((days["score"] > 1).sum())
+    named = range(min(outliers, len(_NAMED)))
+    box = Boxplot.fit(curves, min_relative_width=MIN_RELATIVE_SPREAD)
     with clock_chart(label, clock[0], clock[-1], fmt) as axes:
         axes.fill_between(clock, box.lower, box.upper, color=BLUE, alpha=0.22, linewidth=0)
         inside = np.ma.masked_invalid(curves[~box.outside(curves)])

@@ -37,14 +37,9 @@ def peak_table(result: xr.Dataset) -> pd.DataFrame:
     """Each station's ``mean`` over the day, and its ``peak`` with its ``hour`` and 95 % band."""
     known = result.drop_vars("past").dropna("station", how="all", subset=["profile"])
     peaks = known.sel(level=0.95).isel(hour=known["profile"].argmax("hour"))
-    table = pd.DataFrame(
-        {
-            "station": known["station"].values,
-            "mean": known["profile"].mean("hour").values,
-            "peak": peaks["profile"].values,
-            **{name: peaks[name].values for name in ("hour", "lower", "upper")},
-        }
-    )
+    columns = {"station": known["station"], "mean": known["profile"].mean("hour")}
+    columns |= {"peak": peaks["profile"]} | {key: peaks[key] for key in ("hour", "lower", "upper")}
+    table = pd.DataFrame({name: column.values for name, column in columns.items()})
     return table.sort_values("peak", ascending=False, kind="stable")
 
 
@@ -62,7 +57,5 @@ def _chart(station: xr.Dataset, label: str, fmt: Formatter) -> dict[str, str]:
         axes.plot(hours, past.reindex(month=[year_before]).values[0], color=ORANGE, linewidth=1.2)
         axes.plot(hours, past.values[-1], color=INK, linewidth=1.2)
         axes.plot(hours, station["profile"].values, color=BLUE, linewidth=1.8)
-        return {
-            "chart": as_image(axes),
-            "newest": month_text(past["month"].values[-1], fmt.language),
-        }
+        newest = month_text(past["month"].values[-1], fmt.language)
+        return {"chart": as_image(axes), "newest": newest}

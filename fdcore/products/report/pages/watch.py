@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fdcore.alerts.events import as_alert
-from fdcore.analyses.watch import Event, WatchResult
+from fdcore.analyses.watch import WatchResult
 from fdcore.notes import Note
 from fdcore.products.report.charts.axes import comparison
 from fdcore.products.report.charts.colours import VERMILION
@@ -41,9 +41,7 @@ def write_watch_page(
         rows.append(row)
     now = max(result.observed.indexes["time"][-1] for result in results)
     week = now - max(_WEEK, 12 * network.step)
-    stations = [
-        (result, str(name)) for result in results for name in result.observed["station"].values
-    ]
+    stations = [(each, str(name)) for each in results for name in each.observed["station"].values]
     charts = [(s, _chart(result, s, week, now, network)) for result, s in stations[:_MAX_CHARTS]]
     counts = {"count": len(newest_first), "station_count": len(stations)}
     write_page(
@@ -60,13 +58,9 @@ def _chart(
     with comparison(observed, expected, str(observed.name), network) as (axes, timeline):
         times = observed.indexes["time"]
         for event in result.events:
-            if event.station == station and _overlaps(event, times):
-                instants = [event.start - network.step, event.end or times[-1], event.raised]
-                begins, ends, raised = timeline(instants)
+            end = event.end or times[-1]
+            if event.station == station and event.start <= times[-1] and end >= times[0]:
+                begins, ends, raised = timeline([event.start - network.step, end, event.raised])
                 axes.axvspan(begins, ends, color=VERMILION, alpha=0.12, linewidth=0)
                 axes.axvline(raised, color=VERMILION, linewidth=0.9, linestyle=DASHED)
         return as_image(axes)
-
-
-def _overlaps(event: Event, times: pd.Index) -> bool:
-    return event.start <= times[-1] and (event.end is None or event.end >= times[0])
