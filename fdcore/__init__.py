@@ -10,6 +10,7 @@ from typing import Any
 # Imported on first use, so that the command line starts without the numerics.
 _PUBLIC = {
     "Forecaster": "forecaster",
+    "Guidance": "guidance.runs",
     "InputError": "errors",
     "Target": "target",
     "Threshold": "target",

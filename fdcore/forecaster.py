@@ -1,6 +1,7 @@
 """One variable's forecast at every station: what a run publishes, and a backtest replays."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from .blend import Blend
 from .blend.copula import sample_paths
 from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
+from .guidance.runs import WITHOUT_GUIDANCE, AlignedRuns, Guidance, aligned
 from .notes import Note
 from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
 from .series.arrays import places_of, values_of
@@ -44,7 +46,9 @@ class Forecaster(Stored, key="forecaster"):
         return f"<Forecaster of {self.target.summary}, at {len(self.stations)} stations: {models}>"
 
     @classmethod
-    def fit(cls, readings: xr.Dataset, target: Target) -> Self:
+    def fit(
+        cls, readings: xr.Dataset, target: Target, guidance: Guidance | Sequence[Guidance] = ()
+    ) -> Self:
         """Fit the target's models, blend and calibrate them, and fit the field between stations.
 
         Parameters
@@ -53,11 +57,14 @@ class Forecaster(Stored, key="forecaster"):
             A dataset on ``(time, station)``: regular UTC steps, NaN for gaps. All of it is used.
         target
             What to forecast, as from ``target_for``.
+        guidance
+            Runs of one numerical model or several. Each past origin sees those usable by then.
         """
         stations = readings["station"].values.astype(str)
         counts = np.isfinite(values_of(readings, target.variable)).sum(axis=0)
         own = counts >= np.clip(counts.max(initial=0) / 2, 1, _MIN_READINGS)
-        blend = Blend.fit(readings.isel(station=own), target)
+        measured = readings.isel(station=own)
+        blend = Blend.fit(measured, target, aligned(guidance, measured, target))
         notes = list(blend.notes)
         placed = np.isfinite(places_of(readings)).all(axis=0)
         field = None
@@ -86,6 +93,7 @@ class Forecaster(Stored, key="forecaster"):
         readings: xr.Dataset,
         origins: Any,
         each_model: bool = False,
+        guidance: Guidance | Sequence[Guidance] = (),
         *,
         past: PastForecasts | None = None,
     ) -> xr.Dataset:
@@ -99,6 +107,8 @@ class Forecaster(Stored, key="forecaster"):
             One time or several, oldest first, on the readings' steps.
         each_model
             Also give every member's quantiles, as ``model_quantiles``.
+        guidance
+            As for ``fit``, with the runs of the last ``memory`` steps.
         past
             Earlier calls' forecasts, by which members with their own quantiles are weighed. This
             call's are added to it.
@@ -106,14 +116,20 @@ class Forecaster(Stored, key="forecaster"):
         Returns
         -------
         What ``Blend.issue`` gives, at the stations without readings too; each station's ``basis``;
-        and ``exceed``, the chance of crossing each threshold.
+        and ``exceed``, the chance of crossing each threshold. With guidance, ``references`` holds
+        the quantiles without it and each raw model's forecast of the variable.
         """
         if not np.array_equal(readings["station"].values.astype(str), self.stations):
             raise InputError("these are not the stations that were fitted; fit the models again")
-        own = readings.isel(station=self.basis == OWN)
-        issued = self.blend.issue(own, origins, each_model, past=past)
+        runs, own = aligned(guidance, readings, self.target), self.basis == OWN
+        at_own = [model.at_stations(own) for model in runs]
+        issued = self.blend.issue(
+            readings.isel(station=own), origins, each_model, at_own, past=past
+        )
         if (self.basis != OWN).any():
             issued = self._at_every_station(issued, readings)
+        if runs:
+            issued = _with_references(issued, runs, self.target)
         chances = [
             probability_of_crossing(quantiles, threshold.level, threshold.below)
             for threshold, quantiles in zip(
@@ -155,8 +171,8 @@ class Forecaster(Stored, key="forecaster"):
             One origin's forecast, from ``issue``.
         """
         times, transform = issued["time"].values, self.blend.transform.at(*places_of(issued))
-        quantiles = issued["quantiles"].transpose("quantile", "lead", "station")
-        transformed = np.moveaxis(transform.forward(quantiles.values, times), 0, -1)
+        quantiles = issued["quantiles"].transpose("lead", "station", "quantile")
+        transformed = transform.forward_last(quantiles.values, times)
         paths = sample_paths(transformed, self.blend.calibration.path_scores, transform, times)
         coords = quantiles.isel(quantile=0, drop=True).coords
         return xr.DataArray(np.moveaxis(paths, -1, 0), coords, ("path", "lead", "station"))
@@ -169,6 +185,8 @@ class Forecaster(Stored, key="forecaster"):
         self._borrow(issued["quantiles"], readings, steps=1)
         for number, threshold in enumerate(self.target.thresholds):
             self._borrow(issued["threshold_quantiles"][number], readings, threshold.steps)
+        if "without_guidance" in issued:
+            self._borrow(issued["without_guidance"], readings, steps=1)
         issued["models"][-1] = issued["quantiles"].values[..., MEDIAN]
         if "model_quantiles" in issued:
             issued["model_quantiles"][-1] = issued["quantiles"].values
@@ -185,3 +203,18 @@ class Forecaster(Stored, key="forecaster"):
             others = values[:, :, self.basis == OWN].reshape(*values.shape[:2], -1)
             mixture = np.moveaxis(np.quantile(others, LEVELS, axis=-1, method="hazen"), 0, -1)
             values[:, :, self.basis == NETWORK] = mixture[:, :, None]
+
+
+def _with_references(issued: xr.Dataset, runs: Sequence[AlignedRuns], target: Target) -> xr.Dataset:
+    """A raw model is a single value, so all its quantiles are that."""
+    without = issued["without_guidance"]
+    references = {WITHOUT_GUIDANCE: without.values}
+    for model in runs:
+        if (own := model.forecasts.get(target.variable)) is not None:
+            raw = model.only([own]).as_of(issued["origin"].values, target.leads)[0]
+            references[model.name] = np.full(
+                without.shape, raw[0, ..., None] if len(raw) else np.nan
+            )
+    values = (("reference", *without.dims), np.array([*references.values()]), without.attrs)
+    issued = issued.drop_vars("without_guidance").assign(references=values)
+    return issued.assign_coords(reference=list(references))

@@ -26,6 +26,10 @@ class Distribution:
     scale: np.ndarray  # the expected absolute error
     offsets: np.ndarray  # the error's quantiles, on a last axis
 
+    @property
+    def quantiles(self) -> np.ndarray:
+        return self.centre[..., None] + self.offsets
+
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Stored, key="calibration"):
@@ -43,8 +47,12 @@ class Calibration(Stored, key="calibration"):
         origins: np.ndarray,
         forecasts: np.ndarray,
         climatology: Climatology,
+        extra: np.ndarray | None = None,
     ) -> Self:
-        """``forecasts`` are the members' held-out ones, ``(model, origin, lead, station)``."""
+        """``forecasts`` are the members' held-out ones, ``(model, origin, lead, station)``.
+
+        ``extra`` holds further predictors of the error, as ``error_predictors`` takes them.
+        """
         target, transform = climatology.target, climatology.transform
         times = valid_times(readings, origins, target)
         members = transform.forward(forecasts, times)
@@ -57,7 +65,7 @@ class Calibration(Stored, key="calibration"):
         weights = fit_weights(members, observed, sample_weight, days, target.seed)
         centre = combine(members, weights)
         predictors = error_predictors(
-            readings, origins, members, centre, climatology, anomaly_scale
+            readings, origins, members, centre, climatology, anomaly_scale, extra
         )
         error_model = ErrorModel.fit(
             observed - centre, predictors, anomaly_scale, sample_weight, days, target.seed
@@ -68,15 +76,24 @@ class Calibration(Stored, key="calibration"):
         return cls(climatology, anomaly_scale, weights, error_model, shapes, scores)
 
     def apply(
-        self, readings: xr.Dataset, origins: np.ndarray, forecasts: np.ndarray
+        self,
+        readings: xr.Dataset,
+        origins: np.ndarray,
+        forecasts: np.ndarray,
+        extra: np.ndarray | None = None,
     ) -> Distribution:
         times = valid_times(readings, origins, self.climatology.target)
         members = self.climatology.transform.forward(forecasts, times)
         centre = combine(members, self.weights)
         predictors = error_predictors(
-            readings, origins, members, centre, self.climatology, self.anomaly_scale
+            readings, origins, members, centre, self.climatology, self.anomaly_scale, extra
         )
         return Distribution(members, centre, *self.error_model.predict(predictors))
+
+    def member_quantiles(self, blended: Distribution) -> np.ndarray:
+        """Each member's own, transformed: ``(model, origin, lead, station, quantile)``."""
+        offsets = self.member_shapes[:, None, :, None] * blended.scale[..., None]
+        return blended.members[..., None] + offsets
 
 
 def _anomaly_scale(readings: xr.Dataset, climatology: Climatology) -> np.ndarray:

@@ -59,10 +59,12 @@ def error_predictors(
     centre: np.ndarray,
     climatology: Climatology,
     anomaly_scale: np.ndarray,
+    extra: np.ndarray | None = None,
 ) -> ErrorPredictors:
     """``members`` and their blend, ``centre``, are on the transformed scale.
 
     ``anomaly_scale`` is each station's mean absolute anomaly, which makes stations comparable.
+    ``extra`` are further predictors of the scale, on a first axis; the first is of skew too.
     """
     target, transform, times = climatology.target, climatology.transform, readings["time"].values
     transformed = transform.transformed(readings)
@@ -102,6 +104,9 @@ def error_predictors(
         *clock,
     ]
     skew = [level, forecast_anomaly, change]
+    if extra is not None:
+        scale += list(extra)
+        skew.append(extra[0])
     if transform.kind == "clear_sky":
         scale.append(np.log(transform.sky(valid_times(readings, origins, target)) + TWILIGHT))
         skew.append(scale[-1])

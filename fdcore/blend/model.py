@@ -1,6 +1,7 @@
 """The blend as a model: a weighted mean of its members, with calibrated quantiles."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any, Self
@@ -9,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from fdcore.errors import TooLittleData
+from fdcore.guidance.runs import AlignedRuns
 from fdcore.models.base.contract import Model, forecast_coords, valid_times, window_for
 from fdcore.models.climatology import Climatology
-from fdcore.notes import Note
+from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import LEVELS, MEDIAN, covered
 from fdcore.numerics.sampling import spaced_rows
 from fdcore.series.arrays import values_of
@@ -22,15 +24,9 @@ from fdcore.target import Target
 from .calibration import Calibration, Distribution
 from .copula import sample_paths, window_quantiles
 from .error_model import MIN_ERRORS
+from .guided import GuidedBlend, GuidedForecast, Unguided
 from .members import FittedMember, failure_notes, fit_members, predict_members
-from .online import (
-    WINDOW,
-    CoverageCounts,
-    fit_shrinkage,
-    inflation_factor,
-    online_bias_correction,
-    verification_rows,
-)
+from .online import WINDOW, CoverageCounts, Online, verification_rows
 from .pooling import PastForecasts, Pool
 
 log = logging.getLogger(__name__)
@@ -48,7 +44,8 @@ class Blend(Model, key="model:blend"):
 
     Members are first fitted without the calibration period: the last third of the record, a year
     at most. Their forecasts of it give the weights and the error model. Then they are fitted again
-    on everything. Members that give their own quantiles are pooled with the result.
+    on everything. Guidance corrects the result, and members that give their own quantiles are
+    pooled with that.
     """
 
     names: tuple[str, ...]  # those stacked, then those pooled
@@ -61,9 +58,10 @@ class Blend(Model, key="model:blend"):
     calibration_coverage: np.ndarray  # (lead,)
     notes: list[Note]
     pool: Pool | None = None
+    guided: GuidedBlend | None = None
 
     @classmethod
-    def fit(cls, readings: xr.Dataset, target: Target) -> Self:
+    def fit(cls, readings: xr.Dataset, target: Target, runs: Sequence[AlignedRuns] = ()) -> Self:
         values = values_of(readings, target.variable)
         reported = np.flatnonzero(np.isfinite(values).any(axis=1))
         if not len(reported):
@@ -102,19 +100,16 @@ class Blend(Model, key="model:blend"):
         if transform.kind != target.transform:
             notes.append(Note("sun_not_used"))
 
-        # As many forecasts a day are counted as will be verified from here on.
-        rows = verification_rows(times, origins[0], origins[-1], target)
-        verified = np.unique(np.searchsorted(origins, rows))
-        recent = verified[origins[verified] >= origins[-1] - target.steps(WINDOW)]
-        correction = online_bias_correction(blended, errors, origins, verified, verified, target)
-        residuals, scale = (errors - offsets[..., MEDIAN])[verified], blended.scale[verified]
-        shrinkage = fit_shrinkage(correction / scale, residuals / scale)
-        counts = CoverageCounts.of(valid[recent], errors[recent], offsets[recent])
+        online, guided = Online.fit(blended, errors, window["time"].values, origins, target), None
+        if runs:
+            log.info("%s: learning what the guidance adds", target.variable)
+            with expendable(Note("guidance_unused"), notes):
+                guided = GuidedBlend.fit(window, runs, trial, names, calibration, origins[0])
         if pool:  # its members are not tried on the calibration period
             names += pool.names
             mae = np.insert(mae, [-1] * len(pool.names), np.nan, axis=0)
-        fitted = (calibration, shrinkage, times[-1], counts, mae, coverage)
-        return cls(target, names, members, *fitted, notes, pool)
+        fitted = (calibration, online.shrinkage, times[-1], online.counts, mae, coverage)
+        return cls(target, names, members, *fitted, notes, pool, guided)
 
     @property
     def stacked(self) -> tuple[str, ...]:
@@ -123,14 +118,20 @@ class Blend(Model, key="model:blend"):
     @property
     def weights(self) -> np.ndarray:
         """``(model, lead)``; each lead's sum to 1. The pooled members have their prior."""
-        return self._with_pool(self.pool.prior) if self.pool else self.calibration.weights
+        return self._weights(1.0, self.pool.prior if self.pool else np.ones((1, 1)))
 
     def weights_in(self, issued: xr.Dataset) -> np.ndarray:
         """``weights`` as they were in one origin's forecast."""
-        return self._with_pool(issued["pool_weights"].values) if self.pool else self.weights
+        guided = issued["guided"].mean("station").values if "guided" in issued else 0.0
+        return self._weights(
+            guided, issued["pool_weights"].values if self.pool else np.ones((1, 1))
+        )
 
-    def _with_pool(self, shares: np.ndarray) -> np.ndarray:
-        return np.concatenate([shares[:1] * self.calibration.weights, shares[1:]])
+    def _weights(self, guided: np.ndarray | float, shares: np.ndarray) -> np.ndarray:
+        weights = self.calibration.weights
+        if self.guided:
+            weights = weights + guided * (self.guided.weights(self.stacked, weights) - weights)
+        return np.concatenate([shares[:1] * weights, shares[1:]])
 
     @property
     def transform(self) -> Transform:
@@ -158,18 +159,14 @@ class Blend(Model, key="model:blend"):
         )
 
     def predict(self, readings: xr.Dataset, origins: np.ndarray) -> np.ndarray:
-        _, blended, _ = self._recalibrated(readings, origins)
-        times = valid_times(readings, origins, self.target)
-        quantiles = self.transform.inverse_last(blended.centre[..., None] + blended.offsets, times)
-        if self.pool:
-            quantiles = self.pool.forecast(readings, origins, quantiles).with_stack(quantiles)
-        return quantiles[..., MEDIAN]
+        return self.issue(readings, readings["time"].values[origins])["models"].values[-1]
 
     def issue(
         self,
         readings: xr.Dataset,
         origins: Any,
         each_model: bool = False,
+        runs: Sequence[AlignedRuns] = (),
         *,
         past: PastForecasts | None = None,
     ) -> xr.Dataset:
@@ -178,21 +175,23 @@ class Blend(Model, key="model:blend"):
         ``models`` holds each member's median, and with ``each_model`` ``model_quantiles`` holds
         their quantiles. ``threshold_quantiles`` are of the mean that each threshold is about.
         ``age`` is the steps since a station's newest reading; ``missed`` leaves out the dark ones.
-        With a pool, ``pool_weights`` are those of the stack and of each of its members.
+        With a pool, ``pool_weights`` are those of the stack and of each of its members. With
+        ``runs`` there are also ``without_guidance`` and what ``GuidedForecast.variables`` gives.
         """
         target, transform = self.target, self.transform
         window, rows = window_for(readings, origins, target, self.memory)
-        forecasts, blended, notes = self._recalibrated(window, rows)
+        forecasts, unguided, guided, notes = self._stack(window, rows, runs)
         times = valid_times(window, rows, target)
-        transformed = blended.centre[..., None] + blended.offsets
+        transformed = guided.mixed(unguided.quantiles) if guided else unguided.quantiles
         quantiles = transform.inverse_last(transformed, times)
+        without = transform.inverse_last(unguided.quantiles, times) if guided else quantiles
+        if guided:
+            forecasts = guided.member_medians(self.stacked, forecasts, transform, times)
         pooled = self.pool.forecast(window, rows, quantiles, past) if self.pool else None
         theirs = list(pooled.members) if pooled else []
         if pooled:
-            quantiles, notes = pooled.with_stack(quantiles), notes + pooled.notes
-            transformed = np.moveaxis(
-                transform.forward(np.moveaxis(quantiles, -1, 0), times), 0, -1
-            )
+            quantiles, without = pooled.with_stack(quantiles), pooled.with_stack(without)
+            transformed, notes = transform.forward_last(quantiles, times), notes + pooled.notes
         medians = [*forecasts, *(q[..., MEDIAN] for q in (*theirs, quantiles))]
         values = values_of(window, target.variable)
         outage = outage_steps(values, transform.dark(window["time"].values))
@@ -216,18 +215,25 @@ class Blend(Model, key="model:blend"):
             attrs={"notes": notes + _not_known_ahead(window, rows, target)},
         )
         if each_model:
-            offsets = self.calibration.member_shapes[:, None, :, None] * blended.scale[..., None]
-            own = transform.inverse_last(blended.members[..., None] + offsets, times)
+            own = self.calibration.member_quantiles(unguided)
+            own = transform.inverse_last(
+                guided.mixed_members(self.stacked, own) if guided else own, times
+            )
             own[..., MEDIAN] = forecasts  # the transform has no value in the dark; a member may
             own = np.where(np.isfinite(forecasts)[..., None], np.sort(own), np.nan)
             issued["model_quantiles"] = (("model", *CELL, "quantile"), [*own, *theirs, quantiles])
         if pooled:
             issued["pool_weights"] = (("pooled", "origin", "lead"), pooled.weights)
+        if runs:
+            issued["without_guidance"] = issued["quantiles"].copy(data=without)
+            issued["guided"] = (CELL, np.zeros(quantiles.shape[:-1]))
+        if guided:
+            issued = issued.assign(guided.variables(transform.slope(unguided.centre, times)))
         return issued
 
-    def _recalibrated(
-        self, window: xr.Dataset, rows: np.ndarray
-    ) -> tuple[np.ndarray, Distribution, list[Note]]:
+    def _stack(
+        self, window: xr.Dataset, rows: np.ndarray, runs: Sequence[AlignedRuns]
+    ) -> tuple[np.ndarray, Distribution, GuidedForecast | None, list[Note]]:
         """Forecast from ``rows``, and from the earlier origins that the online corrections need."""
         target, times = self.target, window["time"].values
         first = max(
@@ -236,24 +242,28 @@ class Blend(Model, key="model:blend"):
         )
         verified = verification_rows(times, first, rows[-1], target)
         every = np.union1d(rows, verified)
+        verified, asked = np.searchsorted(every, verified), np.searchsorted(every, rows)
         window = self.transform.night_as_zero(window)
         forecasts, notes = predict_members(
             self.members, self.stacked, window, every, target.horizon
         )
         blended = self.calibration.apply(window, every, forecasts)
         errors = _errors(window, every, blended, self.transform)
-        past, asked = np.searchsorted(every, verified), np.searchsorted(every, rows)
-        valid = valid_times(window, verified, target)
-        counts = CoverageCounts.of(valid, errors[past], blended.offsets[past])
-        factor = inflation_factor([self.coverage_counts, counts], times[rows], target)[:, None]
-        median = blended.offsets[asked][..., [MEDIAN]]
-        offsets = median + (blended.offsets[asked] - median) * factor[..., None]
-        correction = online_bias_correction(blended, errors, every, past, asked, target)
-        centre = blended.centre[asked] + self.shrinkage * correction
-        members, scale = blended.members[:, asked], blended.scale[asked] * factor
+        online = Online(self.shrinkage, self.coverage_counts)
+        corrected = online.apply(blended, errors, times, every, verified, asked, target)
         dark = self.transform.recently_dark(window, rows)
-        centre[dark] = scale[dark] = offsets[dark] = 0
-        return forecasts[:, asked], Distribution(members, centre, scale, offsets), notes
+        corrected.centre[dark] = corrected.scale[dark] = corrected.offsets[dark] = 0
+        guided = None
+        if self.guided and not runs:
+            notes.append(Note("guidance_absent"))
+        elif self.guided:
+            members = (self.members, self.stacked, blended.members)
+            with expendable(Note("guidance_unused"), notes):
+                unguided = Unguided(window, every, *members, self.calibration)
+                guided = self.guided.forecast(unguided, runs, verified, asked)
+                guided.weight[dark] = 0
+                notes += guided.notes
+        return forecasts[:, asked], corrected, guided, notes
 
     def _threshold_quantiles(
         self, window: xr.Dataset, rows: np.ndarray, transformed: np.ndarray, quantiles: np.ndarray

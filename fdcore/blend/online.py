@@ -140,3 +140,53 @@ def inflation_factor(
     )
     rate = (n_outside + _STATION_PRIOR * full * network) / (n_verified + _STATION_PRIOR * full)
     return np.clip(ndtri(1 - _NOMINAL / 2) / ndtri(1 - rate / 2), *_LIMITS)
+
+
+@dataclass(frozen=True, eq=False)
+class Online(Stored, key="online"):
+    """What the calibration period leaves for the online corrections to start from."""
+
+    shrinkage: float  # the share of the bias correction that is applied
+    counts: CoverageCounts
+
+    @classmethod
+    def fit(
+        cls,
+        blended: Distribution,
+        errors: np.ndarray,
+        times: np.ndarray,
+        origins: np.ndarray,
+        target: Target,
+    ) -> Self:
+        # As many forecasts a day are counted as will be verified from here on.
+        rows = verification_rows(times, origins[0], origins[-1], target)
+        verified = np.unique(np.searchsorted(origins, rows))
+        recent = verified[origins[verified] >= origins[-1] - target.steps(WINDOW)]
+        correction = online_bias_correction(blended, errors, origins, verified, verified, target)
+        residuals = (errors - blended.offsets[..., MEDIAN])[verified]
+        scale, valid = blended.scale[verified], times[origins[recent, None] + target.leads]
+        counts = CoverageCounts.of(valid, errors[recent], blended.offsets[recent])
+        return cls(fit_shrinkage(correction / scale, residuals / scale), counts)
+
+    def apply(
+        self,
+        blended: Distribution,
+        errors: np.ndarray,
+        times: np.ndarray,
+        origins: np.ndarray,
+        verified: np.ndarray,
+        asked: np.ndarray,
+        target: Target,
+    ) -> Distribution:
+        """The forecasts ``asked``, corrected by those ``verified``: positions among ``origins``."""
+        valid = times[origins[verified, None] + target.leads]
+        counts = CoverageCounts.of(valid, errors[verified], blended.offsets[verified])
+        factor = inflation_factor([self.counts, counts], times[origins[asked]], target)[:, None]
+        median = blended.offsets[asked][..., [MEDIAN]]
+        correction = online_bias_correction(blended, errors, origins, verified, asked, target)
+        return Distribution(
+            blended.members[:, asked],
+            blended.centre[asked] + self.shrinkage * correction,
+            blended.scale[asked] * factor,
+            median + (blended.offsets[asked] - median) * factor[..., None],
+        )

@@ -1,6 +1,6 @@
 """Runs of a numerical model, and what they said of each time as of a forecast origin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -10,7 +10,11 @@ import xarray as xr
 
 from fdcore.compiled import compiled
 from fdcore.errors import InputError, unknown
+from fdcore.target import Target
 
+from .resample import on_steps
+
+WITHOUT_GUIDANCE = "without_guidance"  # what outputs call the blend as it would be with none
 DIMS = ("run", "lead", "station")
 
 
@@ -30,12 +34,16 @@ class Guidance:
         Where it forecasts the very variable: the readings' name for it, to its own.
     name
         What outputs call the raw model.
+    maps
+        Its fields around the network, on ``(run, lead, y, x)`` with rising latitudes ``y`` and
+        longitudes ``x``. They may shape the map between the stations.
     """
 
     runs: xr.Dataset
     delay: pd.Timedelta | str
     forecasts: Mapping[str, str] = field(default_factory=dict)
     name: str = "guidance"
+    maps: xr.Dataset | None = None
 
     def __post_init__(self) -> None:
         kinds = [self.runs[dim].dtype.kind if dim in self.runs.indexes else "" for dim in DIMS]
@@ -81,17 +89,40 @@ class AlignedRuns:
         runs = runs.assign_coords(station=runs["station"].values.astype(str))
         runs = runs.reindex(station=readings["station"].values.astype(str))
         reference = runs["run"].values.astype("M8[ns]")
-        start = reference + runs["lead"].values[0]  # PROTOTYPE
-        values = np.stack([runs[v].transpose(*DIMS).values for v in runs], dtype=np.float32)
+        start, values = on_steps(runs, step, readings["time"].values[0])
         variables = {str(name): dict(runs[name].attrs) for name in runs}
         usable = runs["usable"].values.astype("M8[ns]")
         return cls(
-            guidance.name, variables, guidance.forecasts, step.to_timedelta64(),
-            reference, usable, start.astype("M8[ns]"), values,
+            guidance.name,
+            variables,
+            guidance.forecasts,
+            step.to_timedelta64(),
+            reference,
+            usable,
+            start.astype("M8[ns]"),
+            values,
         )
 
-    def at_stations(self, stations: np.ndarray) -> Self:
-        return replace(self, values=self.values[..., stations])
+    def at_stations(self, chosen: np.ndarray) -> Self:
+        return self if chosen.all() else replace(self, values=self.values.compress(chosen, axis=-1))
+
+    def only(self, names: Collection[str]) -> Self:
+        kept = [name in names for name in self.variables]
+        variables = {name: attrs for name, attrs in self.variables.items() if name in names}
+        return self if all(kept) else replace(self, variables=variables, values=self.values[kept])
+
+    def past(self, times: np.ndarray) -> np.ndarray:
+        """What was said of each time when it came, ``(variable, time, station)``."""
+        return self.as_of(times, np.zeros(1))[0][:, :, 0]
+
+    def age_at(self, origins: np.ndarray) -> np.ndarray:
+        """The steps from the newest usable run's reference time to each origin; inf if none."""
+        order = np.argsort(self.usable, kind="stable")
+        newest = np.maximum.accumulate(self.reference[order])
+        count = np.searchsorted(self.usable[order], origins, "right")
+        ages = np.full(len(origins), np.inf)
+        ages[count > 0] = (origins[count > 0] - newest[count[count > 0] - 1]) / self.step
+        return ages
 
     def as_of(self, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What was known at each origin of the times ``leads`` steps on, and how old it was.
@@ -113,6 +144,20 @@ class AlignedRuns:
             (origins - zero).astype(np.int64),
             np.asarray(leads, dtype=np.int64),
         )
+
+
+def aligned(
+    guidance: Guidance | Sequence[Guidance], readings: xr.Dataset, target: Target
+) -> list[AlignedRuns]:
+    models = [guidance] if isinstance(guidance, Guidance) else guidance
+    if isinstance(models, xr.Dataset) or not all(isinstance(m, Guidance) for m in models):
+        raise InputError("guidance must be a fdcore.Guidance(runs, delay), or a list of them")
+    names = [*dict.fromkeys([*target.models, "persistence", "blend", WITHOUT_GUIDANCE])]
+    for model in models:
+        if model.name in names:
+            raise InputError(f"the name {model.name!r} is taken; give that guidance another")
+        names.append(model.name)
+    return [AlignedRuns.of(model, readings, target.step) for model in models]
 
 
 @compiled

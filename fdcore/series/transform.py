@@ -95,8 +95,11 @@ class Transform(Stored, key="transform"):
                 values = transformed
         return np.clip(values, self.target.lower, self.target.upper)
 
+    def forward_last(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """``forward`` of an array that has quantiles or paths after its stations."""
+        return np.moveaxis(self.forward(np.moveaxis(values, -1, 0), times), 0, -1)
+
     def inverse_last(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """``inverse`` of an array that has quantiles or paths after its stations."""
         return np.moveaxis(self.inverse(np.moveaxis(transformed, -1, 0), times), 0, -1)
 
     def slope(self, transformed: np.ndarray, times: np.ndarray) -> np.ndarray:

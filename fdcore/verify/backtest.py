@@ -1,13 +1,15 @@
 """Replaying what the service would have published."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.blend.pooling import PastForecasts
 from fdcore.forecaster import Forecaster
+from fdcore.guidance.runs import Guidance
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.rolling import COMPLETE, running_mean
@@ -23,6 +25,7 @@ def backtest(
     target: Target,
     origins: pd.DatetimeIndex,
     refit: pd.Timedelta | None = None,
+    guidance: Guidance | Sequence[Guidance] = (),
 ) -> xr.Dataset:
     """Each model's forecasts from the UTC ``origins``, beside the readings that they were for.
 
@@ -34,6 +37,8 @@ def backtest(
         Oldest first. The models are fitted on the readings up to the first.
     refit
         How often to fit them again; by default never.
+    guidance
+        As for ``Forecaster.fit``. It adds the models "without_guidance" and each raw one.
 
     Returns
     -------
@@ -42,30 +47,39 @@ def backtest(
     """
     origins = pd.DatetimeIndex(origins)
     periods = np.zeros(len(origins)) if refit is None else (origins - origins[0]) // refit
-    issued, notes = [], []
+    issued, notes, past = [], [], PastForecasts()
     for period in np.unique(periods):
         served = origins[periods == period]
         log.info("%s: fitting on the readings up to %s UTC", target.variable, served[0])
-        forecaster = Forecaster.fit(readings.sel(time=slice(None, served[0])), target)
+        forecaster = Forecaster.fit(readings.sel(time=slice(None, served[0])), target, guidance)
         notes += forecaster.notes
         for batch in _batches(served, readings.sizes["station"], target):
             log.info("%s: forecasting from %d origins", target.variable, len(batch))
-            forecast = forecaster.issue(readings, batch, each_model=True)
+            forecast = forecaster.issue(readings, batch, each_model=True, guidance=guidance, past=past)
             notes += forecast.attrs["notes"]
-            issued.append(forecast[["model_quantiles", "exceed"]])
+            issued.append(_with_references(forecast))
     if target.known_ahead:
         notes.append(Note("backtest_known_ahead", names=target.known_ahead))
     # A model may be left out of one fit and not the next.
     used = {name for forecast in issued for name in forecast["model"].values}
-    models = [
-        name for name in dict.fromkeys([*target.models, "persistence", "blend"]) if name in used
-    ]
+    references = forecast["reference"].values.tolist() if "reference" in forecast.coords else []
+    names = dict.fromkeys([*target.models, "persistence", *references, "blend"])
+    models = [name for name in names if name in used]
     result = xr.concat([forecast.reindex(model=models) for forecast in issued], "origin")
     result = result.rename(model_quantiles="quantiles").transpose(
         "model", "threshold", "origin", ...
     )
     result.attrs = {"notes": list(dict.fromkeys(notes))}
     return _with_outcomes(result, readings, target)
+
+
+def _with_references(forecast: xr.Dataset) -> xr.Dataset:
+    quantiles = forecast["model_quantiles"]
+    if "references" in forecast:
+        quantiles = xr.concat(
+            [quantiles, forecast["references"].rename(reference="model")], "model"
+        )
+    return xr.Dataset({"model_quantiles": quantiles, "exceed": forecast["exceed"]})
 
 
 def _batches(
