@@ -54,7 +54,8 @@ TASKS = {task.name: task for task in [
     _china("o3"),
     _china("pm25"),
     GuidedTask("sun", "ghi", "solar", "America/Chicago", None,
-               "2019-12-31T21", "2020-12-28T21", "24h", "2018-12-31T21", "sun", "33h", "8h", "ssrd"),
+               "2019-12-31T21", "2020-12-28T21", "24h", "2018-12-31T21",
+               "sun", "33h", "8h", "ssrd"),
     GuidedTask("river", "flow", "generic", "America/Los_Angeles", None,
                "2022-04-21", "2023-04-19", "23h", "2021-12-01", "river", "16h", "2h", "flow"),
 ]}

@@ -27,7 +27,7 @@ class Cusum(Stored, key="guidance_cusum"):
 
     @classmethod
     def fit(cls, valid: np.ndarray, saved: np.ndarray, target: Target) -> Self:
-        """``saved`` is the absolute error saved, ``(origin, lead, station)``, at times ``valid``."""
+        """``saved`` is the error saved, ``(origin, lead, station)``, at times ``valid``."""
         times, means = _by_time(valid, saved)
         day = max(target.steps("1D"), 4)
         daily = running_mean(means, day)[day - 1 :] * day

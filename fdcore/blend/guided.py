@@ -350,7 +350,7 @@ def _cross_fit(
     if min(usable[fold == number].sum() for number in range(FOLDS)) < 50:
         raise TooLittleData(Note("guidance_too_short", needed=MIN_DAYS * series.day * target.step))
     cells = sample_cells(usable, _MAX_SAMPLE, np.random.default_rng(target.seed))
-    # An error at a high level costs more, but weighting by all of that would rest on a few episodes.
+    # An error at a high level costs more, but weighting by all of it would rest on a few episodes.
     weight = np.sqrt(transform.slope(centre, series.times[cases.valid]) * scale)[cells]
 
     def cross_fit(

@@ -236,7 +236,7 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
 
 
 def _is_foreign(channel: Channel, level: np.ndarray) -> np.ndarray:
-    """Per origin. Even a record storm begins or ends within the range; a change of units does not."""
+    """Per origin. A record storm begins or ends within the range; a change of units does not."""
     outside = (level < channel.low - _FOREIGN_SD) | (level > channel.high + _FOREIGN_SD)
     return outside.sum(axis=(1, 2)) > _FOREIGN_SHARE * np.isfinite(level).sum(axis=(1, 2))
 

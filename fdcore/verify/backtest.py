@@ -55,7 +55,9 @@ def backtest(
         notes += forecaster.notes
         for batch in _batches(served, readings.sizes["station"], target):
             log.info("%s: forecasting from %d origins", target.variable, len(batch))
-            forecast = forecaster.issue(readings, batch, each_model=True, guidance=guidance, past=past)
+            forecast = forecaster.issue(
+                readings, batch, each_model=True, guidance=guidance, past=past
+            )
             notes += forecast.attrs["notes"]
             issued.append(_with_references(forecast))
     if target.known_ahead:
