@@ -1,8 +1,8 @@
 """Where each time falls in the local day, week and year."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import holidays
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 
 from fdcore.target import Target
 
-SATURDAY, SUNDAY = 5, 6
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+WORKING, HALF_REST, REST = 0, 1, 2  # kinds of day; in most countries the last two are the weekend
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,12 @@ class Calendar:
     slot: np.ndarray  # step of the local day, from 0
     slots: int  # steps in a day of 24 hours
     weekday: np.ndarray  # Monday is 0
-    holiday: np.ndarray
     year_fraction: np.ndarray
+    day: np.ndarray  # the weekday that it counts as
+    kind: np.ndarray
+    holiday: np.ndarray  # or bridge day
+    weekend: np.ndarray  # but for make-up working days
+    working: np.ndarray
 
     @classmethod
     def of(cls, times: np.ndarray, target: Target) -> "Calendar":
@@ -34,15 +39,10 @@ class Calendar:
             slot=np.minimum((day_fraction * slots + 1e-9).astype(np.int64), slots - 1),
             slots=slots,
             weekday=np.asarray(local.day_of_week, dtype=np.int64),
-            holiday=_is_holiday(dates, target.country),
             year_fraction=(np.asarray(local.day_of_year) - 1 + day_fraction)
             / (365 + np.asarray(local.is_leap_year)),
+            **_days(dates, target.country)._asdict(),
         )
-
-    @property
-    def day(self) -> np.ndarray:
-        """The weekday, with holidays counted as Sundays."""
-        return np.where(self.holiday, SUNDAY, self.weekday)
 
     @property
     def week_slot(self) -> np.ndarray:
@@ -50,8 +50,8 @@ class Calendar:
 
     @property
     def kind_slot(self) -> np.ndarray:
-        """The slot within working days, Saturdays, or Sundays and holidays."""
-        return np.maximum(self.day - SATURDAY + 1, 0) * self.slots + self.slot
+        """The slot within working days, Saturdays, or Sundays and holidays, or their local like."""
+        return self.kind * self.slots + self.slot
 
 
 def local_times(times: np.ndarray | pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
@@ -61,26 +61,73 @@ def local_times(times: np.ndarray | pd.DatetimeIndex, zone: str) -> pd.DatetimeI
 
 def is_working_day(dates: pd.DatetimeIndex, country: str | None) -> np.ndarray:
     """By the country's own weekend, holidays and make-up days; without one, Monday to Friday."""
-    if country is None:
-        return np.asarray(dates.day_of_week < SATURDAY)
-    days_off = _holidays(country, set(map(int, dates.year)))
-    return np.array([days_off.is_working_day(date) for date in dates.date], dtype=bool)
+    return _days(dates, country).working
 
 
-def _is_holiday(dates: pd.DatetimeIndex, country: str | None) -> np.ndarray:
-    if country is None or dates.empty:
-        return np.zeros(len(dates), dtype=bool)
-    known = _holiday_dates(country, dates.min().year, dates.max().year)
-    return np.isin(dates.to_numpy().astype("datetime64[D]"), known)
+def weekday_ranks(time: pd.Timestamp, country: str | None) -> tuple[int, ...]:
+    """Each weekday's number if the country's weekend, as it was at ``time``, came last."""
+    weekends = _days(pd.date_range(time.normalize(), periods=28), country).weekend.reshape(4, 7)
+    weekend = np.roll(weekends.mean(axis=0) >= 0.5, time.day_of_week)
+    kinds = _kinds(weekend, (country or "").partition("-")[0])
+    return tuple(kinds.argsort(stable=True).argsort().tolist())
+
+
+class _Days(NamedTuple):
+    day: np.ndarray
+    kind: np.ndarray
+    holiday: np.ndarray
+    weekend: np.ndarray
+    working: np.ndarray
+
+
+def _days(dates: pd.DatetimeIndex, country: str | None) -> _Days:
+    years = (2000, 2000) if dates.empty else (dates.min().year, dates.max().year)
+    first, table = _whole_weeks(country, *years)
+    rows = (dates.to_numpy().astype("datetime64[D]") - first).astype(np.int64)
+    return _Days(*(column[rows] for column in table))
 
 
 @lru_cache(maxsize=32)
-def _holiday_dates(country: str, first_year: int, last_year: int) -> np.ndarray:
-    days = _holidays(country, range(first_year, last_year + 1))
-    return np.array(sorted(days), dtype="datetime64[D]")
+def _whole_weeks(
+    country: str | None, first_year: int, last_year: int
+) -> tuple[np.datetime64, _Days]:
+    """The days of some years and a margin, from a Monday, in a country ("ES") or region ("ES-MD").
+
+    A holiday counts as the weekly day of rest, and a make-up day as the nearest working weekday.
+    A bridge day, alone between a holiday and a day off, keeps its weekday but is of Saturday's
+    kind, so that a model with terms for both puts it between the two.
+    """
+    first = np.busday_offset(f"{first_year - 1}-12-31", 0, "backward", weekmask="Mon")
+    end = np.busday_offset(f"{last_year + 1}-01-02", 0, "forward", weekmask="Mon")
+    dates = np.arange(first, end)
+    week, weekday = np.divmod(np.arange(len(dates)), 7)
+    code, _, region = (country or "").partition("-")
+    weekend, holiday, make_up = weekday >= SATURDAY, *np.zeros((2, len(dates)), dtype=bool)
+    if code:
+        years = range(first_year - 1, last_year + 2)
+        known = holidays.country_holidays(code, region or None, years=years)
+        weekend = np.array([known.is_weekend(date) for date in dates.tolist()])
+        make_up = weekend & np.isin(dates, np.array([*known.weekend_workdays], dtype=dates.dtype))
+        holiday = ~make_up & np.isin(dates, np.array([*known], dtype=dates.dtype))
+    working = make_up | ~(weekend | holiday)
+    bridge = working & ~make_up & ~np.roll(working, 1) & ~np.roll(working, -1)
+    bridge &= np.roll(holiday, 1) | np.roll(holiday, -1)
+
+    kinds = np.array([_kinds(days, code) for days in weekend.reshape(-1, 7)])
+    day = np.where(holiday, kinds.argmax(axis=1)[week], weekday)
+    for row in np.flatnonzero(make_up):
+        nearest = (weekday[row] + np.array([-1, 1, -2, 2])) % 7
+        day[row] = nearest[kinds[week[row], nearest].argmin()]
+    kind = np.where(bridge, HALF_REST, kinds[week, day])
+    return first, _Days(day, kind, holiday | bridge, weekend & ~make_up, working)
 
 
-def _holidays(country: str, years: Iterable[int]) -> holidays.HolidayBase:
-    """The public holidays of a country, "ES", or of a region, "ES-MD"."""
-    code, _, region = country.partition("-")
-    return holidays.country_holidays(code, region or None, years=years)
+def _kinds(weekend: np.ndarray, country: str) -> np.ndarray:
+    """The kind of each day of a week. The eve of a one-day weekend is often a short day."""
+    friday_rests = weekend[FRIDAY] and country != "IL"
+    rest = FRIDAY if friday_rests else SUNDAY - int(weekend[::-1].argmax())
+    kinds = np.where(weekend, HALF_REST, WORKING)
+    if weekend.sum() < 2:
+        kinds[rest - 1] = HALF_REST
+    kinds[rest] = REST
+    return kinds

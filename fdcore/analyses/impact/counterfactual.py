@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.series.arrays import values_of
-from fdcore.series.calendar import SATURDAY, Calendar
+from fdcore.series.calendar import Calendar
 from fdcore.series.rolling import mean_of_observed
 from fdcore.target import Target
 
@@ -46,8 +46,10 @@ class Days:
         return mean_of_observed(self.cut(values), axis=1)
 
     def calendar_terms(self, weekly: bool) -> np.ndarray:
-        """A constant, and the share of each day that is of each weekday, or a holiday."""
-        kinds = [self.calendar.day == day for day in range(1, 7)] + [self.calendar.holiday]
+        """A constant, and each day's share of each weekday, of holidays and of bridge days."""
+        holiday, working = self.calendar.holiday, self.calendar.working
+        kinds = [self.calendar.day == day for day in range(1, 7)]
+        kinds += [holiday & ~working, holiday & working]
         return self.means(np.column_stack([np.ones_like(kinds[0]), *(kinds if weekly else [])]))
 
     def yearly_terms(self) -> np.ndarray:
@@ -78,7 +80,7 @@ class Days:
         in_season = np.zeros(len(cut), dtype=bool)
         in_season[: self.before] = distance.min(axis=1) < 7 / 365
         in_season[max(self.before - _RECENT_DAYS, 0) : self.before] = True
-        keys = self.cut(calendar.slot + self.size * (calendar.day >= SATURDAY))
+        keys = self.cut(calendar.slot + self.size * ~calendar.working)
         keys = np.where(np.isnan(keys), np.arange(self.size), keys).astype(int)
         sample = cut[in_season].reshape(-1, cut.shape[2])
         by_key = pd.DataFrame(sample).groupby(keys[in_season].ravel())

@@ -11,7 +11,7 @@ from fdcore.curves.depth import Boxplot
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of
-from fdcore.series.calendar import SATURDAY, Calendar, local_times
+from fdcore.series.calendar import Calendar, local_times
 from fdcore.settings.watch import Watch
 from fdcore.stored import Stored
 from fdcore.target import Target
@@ -64,12 +64,13 @@ class NightBoxplot(Stored, key="night_boxplot"):
 
     def advance(self, readings: xr.Dataset) -> np.ndarray:
         values, times = values_of(readings, self.target.variable), readings.indexes["time"]
-        slots, last = Calendar.of(times.values, self.target).slot, self.nights.shape[1] - 1
+        calendar = Calendar.of(times.values, self.target)
+        slots, last = calendar.slot, self.nights.shape[1] - 1
         local = local_times(times - self.target.step / 2, self.target.timezone)
         expected = np.full(values.shape, np.nan)
         for row in np.flatnonzero(slots <= last):
             if local[row].toordinal() != self.date:
-                self._begin_night(local[row])
+                self._begin_night(local[row], calendar.weekend[row])
             self.nights[-1, slots[row]] = values[row]
             for at in np.flatnonzero(np.isfinite(values[row])).tolist():
                 expected[row, at] = self._test(at, slots[row], times[row])
@@ -77,7 +78,7 @@ class NightBoxplot(Stored, key="night_boxplot"):
                 self._end_night(times[row])
         return expected
 
-    def _begin_night(self, local: pd.Timestamp) -> None:
+    def _begin_night(self, local: pd.Timestamp, weekend: bool) -> None:
         for curve in self.nights[-1].T if len(self.nights) else ():
             observed = np.flatnonzero(np.isfinite(curve))
             if 2 * len(observed) >= len(curve):
@@ -85,7 +86,7 @@ class NightBoxplot(Stored, key="night_boxplot"):
             else:
                 curve[:] = np.nan
         blank = np.full((1, *self.nights.shape[1:]), np.nan)
-        group = [local.month % 12 // 3, local.weekday() >= SATURDAY]
+        group = [local.month % 12 // 3, weekend]
         self.nights = np.concatenate([self.nights[-_MAX_NIGHTS:], blank])
         self.groups = np.vstack([self.groups[-_MAX_NIGHTS:], group])
         self.date = local.toordinal()

@@ -15,7 +15,7 @@ import xarray as xr
 from fdcore.analyses.watch.contract import Event
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of
-from fdcore.series.calendar import Calendar
+from fdcore.series.calendar import Calendar, weekday_ranks
 from fdcore.settings.watch import Watch
 from fdcore.stored import Stored
 from fdcore.target import Target
@@ -42,6 +42,9 @@ class GlrDetector(Stored, key="glr_detector"):
     state: dict[str, np.ndarray]  # the fields of State
     closed: list[Event]
     pressure: "GlrDetector | None" = None
+    weekdays: tuple[int, ...] = tuple(
+        range(7)
+    )  # their rows in the seasonal table, the weekend last
 
     @classmethod
     def start(cls, readings: xr.Dataset, target: Target, settings: Watch) -> Self:
@@ -79,13 +82,14 @@ class GlrDetector(Stored, key="glr_detector"):
             common_mode=np.zeros(2),
         )
         names, first = readings["station"].values.astype(str), readings.indexes["time"][0]
-        return cls(target, params._asdict(), names, first, 0, state._asdict(), [])
+        weekdays = weekday_ranks(first, target.country)
+        return cls(target, params._asdict(), names, first, 0, state._asdict(), [], None, weekdays)
 
     def _scan(self, readings: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
         values = np.array(values_of(readings, self.target.variable))
         pressure = self.pressure._scan(readings)[1] if self.pressure else np.zeros(values.shape)
         days = Calendar.of(readings["time"].values, self.target)
-        calendar = np.column_stack([days.slot, days.day, days.holiday])
+        calendar = np.column_stack([days.slot, np.take(self.weekdays, days.day), days.holiday])
         params, state = Parameters(**self.params), State(**self.state)
         constants = (state, filter_gains(params), step_response(params), params)
         expected, indicator, done = np.empty(values.shape), np.zeros(values.shape), 0
