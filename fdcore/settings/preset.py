@@ -13,6 +13,8 @@ import numpy as np
 from fdcore.errors import InputError, unknown
 from fdcore.units import convert, is_unit, standard_spelling
 
+from .open_meteo import service_of
+
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
 _UNIT_DEPENDENT = ("max", "tolerance", "thresholds", "standard_name")
@@ -47,19 +49,28 @@ def with_preset(table: dict[str, Any]) -> dict[str, Any]:
     ]
     variables = variables or {name: {} for name in named or preset.get("forecast", ())}
     filled = {name: _with_defaults(name, given, preset) for name, given in variables.items()}
+    if isinstance(guidance := table.get("guidance"), list | tuple):
+        table = table | {"guidance": [_with_open_meteo(g, filled, preset) for g in guidance]}
     return preset["network"] | table | {"variables": filled}
+
+
+def _preset_name(name: str, given: dict[str, Any], preset: dict[str, Any]) -> str | None:
+    """What the preset calls one of the user's variables."""
+    for wanted in (folded(name), folded(str(given.get("column", "")))):
+        for preset_name, preset_variable in preset.get("variables", {}).items():
+            if wanted in map(folded, (preset_name, *preset_variable.get("spellings", ()))):
+                return preset_name
+    return None
 
 
 def _with_defaults(name: str, given: Any, preset: dict[str, Any]) -> Any:
     if not isinstance(given, dict):
         return given
-    for wanted in (folded(name), folded(str(given.get("column", "")))):
-        for preset_name, preset_variable in preset.get("variables", {}).items():
-            if wanted in map(folded, (preset_name, *preset_variable.get("spellings", ()))):
-                defaults = preset["defaults"] | preset_variable
-                if (units := given.get("units")) is not None:
-                    defaults = _in_units(defaults, str(units))
-                return defaults | given
+    if known := _preset_name(name, given, preset):
+        defaults = preset["defaults"] | preset["variables"][known]
+        if (units := given.get("units")) is not None:
+            defaults = _in_units(defaults, str(units))
+        return defaults | given
     # Of an unknown covariate nothing can be assumed: a temperature may be negative.
     return preset["defaults"] | given if given.get("role", "forecast") == "forecast" else given
 
@@ -84,3 +95,36 @@ def _in_units(defaults: dict[str, Any], units: str) -> dict[str, Any]:
         converted(1, molar_mass=None)  # a mass concentration's name does not fit a mixing ratio
         kept["standard_name"] = defaults.get("standard_name")
     return kept
+
+
+def _with_open_meteo(given: Any, variables: dict[str, Any], preset: dict[str, Any]) -> Any:
+    """A ``[[guidance]]`` table with the preset's variables, and those that forecast ours."""
+    if not isinstance(given, dict) or given.get("kind") != "open-meteo":
+        return given
+    services = preset["open-meteo"]
+    if only := str(
+        given.get("service") or (given.get("model") and service_of(str(given["model"]))) or ""
+    ):
+        # A service that this preset does not use is as in one that does.
+        having = (p for p in (preset, *map(read_preset, PRESETS)) if only in p["open-meteo"])
+        preset = next(having, preset)
+        services = {only: preset["open-meteo"].get(only, {})}
+    theirs = {k: v for s in services.values() for k, v in s.get("forecasts", {}).items()}
+    chosen, forecasts = given.get("variables"), {}
+    for name, variable in variables.items():
+        if not isinstance(variable, dict) or variable.get("role", "forecast") != "forecast":
+            continue
+        known = _preset_name(name, variable, preset) or ""
+        if known not in theirs or (
+            isinstance(chosen, list | tuple) and theirs[known] not in chosen
+        ):
+            continue
+        with suppress(InputError):  # an index or a count is not what the model forecasts
+            units = preset["variables"][known]["units"]
+            convert(np.ones(1), units, str(variable.get("units")), variable.get("molar_mass"))
+            forecasts[name] = theirs[known]
+    wanted = [name for service in services.values() for name in service.get("variables", ())]
+    return {
+        "variables": [*dict.fromkeys([*wanted, *forecasts.values()])],
+        "forecasts": forecasts,
+    } | given

@@ -58,6 +58,13 @@ def config_text(proposal: Proposal, folder: Path) -> str:
         lines.append("# Also in the files. To use one, remove the # from its lines.")
         for choice in unused[:_MAX_UNUSED]:
             lines += [*(f"# {line}" for line in _variable(choice)), ""]
+    lines += [
+        "# Weather forecasts from Open-Meteo, which is sent the stations' places. Its free service",
+        "# is for non-commercial use only; for any other, put a key in OPEN_METEO_API_KEY.",
+        "# [[guidance]]",
+        "# " + _line("kind", "open-meteo"),
+        "",
+    ]
     lines += ["# [grid]", "# " + _line("boundary", "districts.geojson", "clips the map")]
     return "\n".join(lines) + "\n"
 

@@ -43,6 +43,10 @@ def summary(found: Survey, proposal: Proposal, listed: Roster, output: Path) -> 
     ]
     if not placed:
         lines.append("No station has a place, so there will be no map; list them under [stations].")
+    lines.append(
+        "For weather from Open-Meteo (free for non-commercial use only), "
+        f"{'' if placed else 'give the places and '}remove the # from [[guidance]] and its kind."
+    )
     lines.append(f"Wrote {output}. Next: fdcast run {shlex.quote(str(output))}")
     return "\n".join(lines)
 

@@ -31,6 +31,7 @@ def test_two_commands_lead_from_a_portals_files_to_a_map(tmp_path, capsys):
     assert "3, 3 with a place" in said and "PM2,5 (µg/m³)" in said and 'date_order = "dmy"' in said
     assert [source["path"] for source in settings["sources"]] == ["aire_*.csv"]
     assert (settings["country"], settings["stations"]) == ("CO", {"path": "sitios.csv"})
+    assert "Open-Meteo (free for non-commercial use only)" in said and "guidance" not in settings
 
     config = tmp_path / "network.toml"
     config.write_text(
@@ -52,6 +53,7 @@ def test_every_commented_line_is_a_setting_that_can_be_switched_on(tmp_path):
     )
     network = load_network(config)
     assert network.sources[0].decimal == "," and network.variables["wind"].column == "Wind (m/s)"
+    assert network.guidance[0].forecasts == {"no2": "nitrogen_dioxide"}
 
 
 @pytest.mark.parametrize(
