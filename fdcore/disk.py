@@ -11,7 +11,7 @@ from pathlib import Path
 NETCDF_LOCK = threading.RLock()
 
 # Below the workdir, since a source must know one when it meets it among its files.
-ARCHIVE, ARCHIVE_INDEX = "archive", "archive.json"
+ARCHIVE, ARCHIVE_INDEX, GUIDANCE = "archive", "archive.json", "guidance"
 
 
 def flush(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The archive as the one data shape: a dataset on ``(time, station)``, checked and flagged."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -185,10 +186,14 @@ class Record:
             )
 
 
-def network_roster(network: Network, archive: Archive) -> Roster:
-    """A station that has only covariates, such as the airport's, is not one of the network's."""
+def network_roster(network: Network, archive: Archive, others: Iterable[str] = ()) -> Roster:
+    """A station that has only covariates, such as the airport's, is not one of the network's.
+
+    ``others`` are more names to be given their published spelling.
+    """
     measured = [name for target in network.targets for name in archive.stations(target.variable)]
     every = [name for variable in network.variables for name in archive.stations(variable)]
+    every += others
     return roster(network, measured, archive.index["places"], every, archive.index["namesakes"])
 
 

@@ -4,6 +4,8 @@ Each carries a version and a checksum.
 """
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -121,26 +123,41 @@ def encode_partition(
             )
             column.setncatts(attributes)
             column[:] = values
-        contents = bytes(file.close())
-    return contents + _TRAILER + crc32(contents).to_bytes(4)
+        return sealed(file)
 
 
 def decode_partition(contents: bytes, path: Path) -> tuple[pd.DataFrame, str | None]:
     """The rows, with ``station`` as a category, and their units."""
+    with unsealed(contents, path) as file:
+        rows = {
+            "station": pd.Categorical.from_codes(
+                file["station_index"][:], pd.Index(file["station_id"][:], dtype=str)
+            ),
+            "time": file["time"][:].astype("datetime64[ms]"),
+        } | {name: file[name][:] for name in ("value", "flag", "source_flag")}
+        return pd.DataFrame(rows), getattr(file["value"], "units", None)
+
+
+def sealed(file: netCDF4.Dataset) -> bytes:
+    """Close a file that was made in memory, and give its bytes with their checksum."""
+    contents = bytes(file.close())
+    return contents + _TRAILER + crc32(contents).to_bytes(4)
+
+
+@contextmanager
+def unsealed(contents: bytes, path: Path, always: bool = False) -> Iterator[netCDF4.Dataset]:
+    """The file, open. Whatever the block then finds wrong with it is ``Damaged`` too.
+
+    Unless its kind is ``always`` sealed, a file may lack the checksum, as when a tool rewrote it.
+    """
     body, trailer, checksum = contents.rpartition(_TRAILER)
-    if trailer and checksum != crc32(body).to_bytes(4):
+    if (trailer or always) and checksum != crc32(body).to_bytes(4):
         raise Damaged(Note("archive_bad_checksum"))
     try:
         with NETCDF_LOCK, netCDF4.Dataset("month.nc", memory=contents) as file:
             file.set_auto_mask(False)
             _refuse_newer(path, int(file.format_version))
-            rows = {
-                "station": pd.Categorical.from_codes(
-                    file["station_index"][:], pd.Index(file["station_id"][:], dtype=str)
-                ),
-                "time": file["time"][:].astype("datetime64[ms]"),
-            } | {name: file[name][:] for name in ("value", "flag", "source_flag")}
-            return pd.DataFrame(rows), getattr(file["value"], "units", None)
+            yield file
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, IndexError, ValueError, TypeError) as error:
