@@ -13,7 +13,7 @@ class RunBatch:
     """Some runs, or parts of them, and how far the source has got once they are stored.
 
     ``runs`` is on ``(run, lead, station)`` as for ``Guidance``, with NaN for what a run lacks.
-    ``maps`` holds a variable's fields on ``(run, lead, y, x)``, with 2-D ``lat`` and ``lon``.
+    ``maps`` holds fields on ``(run, lead, y, x)``, which are latitudes and longitudes.
     """
 
     runs: xr.Dataset | None = None
@@ -21,4 +21,4 @@ class RunBatch:
     warnings: list[Note] = field(default_factory=list)
     # The message of an InputError. It stops a command, and is a warning in a scheduled run.
     refusal: str | None = None
-    maps: dict[str, xr.DataArray] = field(default_factory=dict)
+    maps: xr.Dataset | None = None

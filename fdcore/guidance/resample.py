@@ -37,7 +37,9 @@ def on_steps(
     methods = {name: _method(runs[name]) for name in runs}
     spacing = leads[1] - leads[0] if len(leads) > 1 else size
     earliest = leads[0] - (0 if set(methods.values()) == {_POINT} else spacing)
-    phase = _seconds(np.datetime64(anchor, "ns") - reference)
+    lengths = {name: _stated_lengths(runs, str(name)) for name in runs}
+    earliest = min(earliest, *((leads - each).min() for each in lengths.values()), leads[0])
+    phase = _seconds(anchor - reference)
     first = earliest + (phase - earliest - 1) % size + 1  # seconds from the reference time
     steps = max(0, -((first.min() - leads[-1]) // size) + 1)
     aligned = (first == leads[0]).all() and (np.diff(leads) == size).all()
@@ -45,15 +47,16 @@ def on_steps(
     values = np.full((*shape[:2], steps, shape[2]), np.nan, np.float32)
     for out, (name, method) in zip(values, methods.items(), strict=True):
         given = np.ascontiguousarray(runs[name].transpose("run", "lead", "station"), np.float32)
+        stated = lengths[name] * (method != _POINT)
         if aligned and method == _LIKE_A_READING and not _has_gaps(given):
             out[:] = given
         elif runs[name].attrs.get("units") == "degree":
             east, north, angle = out.copy(), out.copy(), np.radians(given)
-            _resample(np.sin(angle), leads, first, size, min(method, _MEAN), east)
-            _resample(np.cos(angle), leads, first, size, min(method, _MEAN), north)
+            _resample(np.sin(angle), leads, stated, first, size, min(method, _MEAN), east)
+            _resample(np.cos(angle), leads, stated, first, size, min(method, _MEAN), north)
             out[:] = np.degrees(np.arctan2(east, north)) % 360
         else:
-            _resample(given, leads, first, size, method, out)
+            _resample(given, leads, stated, first, size, method, out)
     return reference + first.astype("m8[s]"), values
 
 
@@ -66,6 +69,14 @@ def _method(variable: xr.DataArray) -> int:
     return _METHODS.get("".join(after.split()[:1]), _LIKE_A_READING)
 
 
+def _stated_lengths(runs: xr.Dataset, name: str) -> np.ndarray:
+    """Seconds of the interval that ends at each run's leads; 0 where only the spacing tells."""
+    if (hours := runs.coords.get(f"{name}_hours")) is None:
+        return np.zeros((runs.sizes["run"], runs.sizes["lead"]), np.int64)
+    seconds = 3600 * np.nan_to_num(hours.transpose("run", "lead").values.astype(float))
+    return np.ascontiguousarray(seconds.round(), np.int64)
+
+
 def _has_gaps(values: np.ndarray) -> bool:
     """Whether any run's series stops and starts again."""
     known = np.isfinite(values)
@@ -76,6 +87,7 @@ def _has_gaps(values: np.ndarray) -> bool:
 def _resample(
     values: np.ndarray,
     leads: np.ndarray,
+    lengths: np.ndarray,
     first: np.ndarray,
     size: int,
     method: int,
@@ -90,7 +102,7 @@ def _resample(
             known = np.flatnonzero(np.isfinite(series))
             total[:], covered[:] = 0.0, 0.0
             for i in range(len(known)):
-                width = _width(leads, known, i, method, size)
+                width = lengths[run, known[i]] or _width(leads, known, i, method, size)
                 if width <= 0:
                     continue
                 end, value = leads[known[i]] - zero, np.float64(series[known[i]])

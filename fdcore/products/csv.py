@@ -12,7 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.analyses.days.outliers import outlier_table
-from fdcore.errors import InputError
+from fdcore.errors import InputError, unknown
+from fdcore.guidance.dataset import stored_runs
+from fdcore.guidance.store import RunStore
+from fdcore.notes import Note
 from fdcore.readings.archive import Archive
 from fdcore.readings.dataset import Record, stored_rows
 from fdcore.settings import Network
@@ -68,6 +71,37 @@ def raw_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
             if (rows := stored_rows(archive, name, variable, month)) is not None:
                 yield rows.assign(variable=name)
     for warning in archive.warnings:
+        log.warning(warning)
+
+
+def run_tables(network: Network, workdir: Path, name: str) -> Iterator[pd.DataFrame]:
+    """The newest version of each stored run of one model, gaps left out."""
+    settings = {setting.name: setting for setting in network.guidance}
+    if name not in settings:
+        hint = "" if settings else " The settings have no [[guidance]]"
+        raise InputError(unknown("guidance", name, settings) + hint)
+    if (store := RunStore(workdir, name)).span() is None:
+        problem = f"{store.folder} holds no runs yet; run `fdcast pull` first"
+        raise InputError("\n".join([*store.warnings, problem]))
+    notes: list[Note] = []
+    for runs in stored_runs(store, settings[name], network, Archive(workdir)):
+        notes += runs.attrs.get("notes", ())
+        for variable in runs:
+            values = runs[variable].transpose("station", "run", "lead").to_numpy()
+            station, run, lead = cells = np.nonzero(np.isfinite(values))
+            reference = runs["run"].to_numpy()[run]
+            # Through their shortest text, so that a float32's 0.1 is not 0.100000001490116.
+            distinct, which = np.unique(values[cells], return_inverse=True)
+            yield pd.DataFrame(
+                {
+                    "station": runs["station"].to_numpy()[station],
+                    "run": reference,
+                    "time": reference + runs["lead"].to_numpy()[lead],
+                    "variable": variable,
+                    "value": distinct.astype(str).astype(float)[which],
+                }
+            )
+    for warning in dict.fromkeys([*store.warnings, *notes]):
         log.warning(warning)
 
 

@@ -45,6 +45,6 @@ class GuidanceSetting(Section):
 class FilesGuidance(GuidanceSetting, FileFormat):
     kind: Literal["files"]
     path: LocalPath
-    run: str | None = None  # the columns of a table
+    run: str | list[str] | None = None  # the columns of a table
     lead: str | None = None
     member: str | None = None

@@ -88,3 +88,9 @@ def test_a_hole_is_not_bridged_and_nothing_is_extrapolated(attrs, on_axis):
 def test_no_runs_give_no_steps():
     start, values = on_steps(one_run([1], v=[1]).isel(run=[]), pd.Timedelta("1h"), RUN)
     assert start.shape == (0,) and values.shape == (1, 0, 0, 1)
+
+
+def test_a_stated_interval_wins_over_the_spacing():
+    runs = one_run([3, 6, 9, 12, 15], rain=([3, 3, NAN, 6, 3], method("sum")))
+    runs = runs.assign_coords(rain_hours=(("run", "lead"), [[3, 3, NAN, 6, 3]]))
+    assert by_hour(runs) == dict.fromkeys(range(1, 16), 1)

@@ -21,7 +21,7 @@ from fdflows.cli import build_parser
 DOCS = Path(__file__).parents[2] / "docs"
 METHODS = {
     "fdcore:Forecaster": ("fit", "issue", "grid", "paths", "save", "load"),
-    "fdcore.models:Model": ("fit", "predict", "forecast", "save", "load"),
+    "fdcore.models:Model": ("fit", "predict", "predict_quantiles", "forecast", "save", "load"),
 }
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from tests.alerts.webhook import listening
+from tests.guidance.sites import Site
 
 HERE = Path(__file__).parent
 
@@ -42,6 +43,21 @@ def test_saved_models_forecast_what_they_did(release, pattern, count, tmp_path):
     saved = sorted(path for path in tmp_path.glob(f"{pattern}.npz") if len(path.suffixes) == 1)
     assert len(saved) >= count
     python(HERE / "forecast_again.py", *saved, cwd=tmp_path)
+
+
+@releases("guidance")
+def test_stored_runs_keep_their_values_versions_and_arrivals(release, tmp_path):
+    site = Site(tmp_path)
+    unpack(release, tmp_path)
+    expected = {
+        ("Norte", run, lead, "o3"): value
+        for run, value in {-24: 31.5, 0: 28, 24: 40}.items()
+        for lead in (1, 12, 24)
+    }
+    assert site.stored() == expected | {("Norte", 24, 24, "o3"): 44}
+    assert site.usable() == {-24: -19, 0: 5, 24: 34}
+    before_the_correction = site.load(33).runs["o3"]
+    assert before_the_correction[-1, -1, 0] == 40 and before_the_correction.attrs["units"] == "ppb"
 
 
 @releases("alerting")

@@ -76,3 +76,21 @@ def test_the_presets_amounts_follow_the_variable_into_other_units(tmp_path):
     assert (co.max, co.tolerance, co.thresholds[0].above) == (100, 0.5, 4)
     assert co.standard_name == "mass_concentration_of_carbon_monoxide_in_air"
     assert (o3.min, o3.max, o3.thresholds) == (0, None, ())
+
+
+MODEL = '[variables.o3]\n[[guidance]]\nkind = "files"\npath = "runs"\n'
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('name = "m"', r"guidance\[1\].delay is missing; add it: how long"),
+        ('name = "Blend"\ndelay = "0h"', "already names a model"),
+        ('name = "../m"\ndelay = "1h"', "names a folder"),
+        ('name = "m"\ndelay = "1h"\nforecasts = { ozone = "o3" }', "unknown variable 'ozone'"),
+        ('name = "open-meteo"\ndelay = "1h"\n[[guidance]]\nkind = "open-meteo"', "other guidance"),
+    ],
+)
+def test_guidance_needs_a_delay_a_name_of_its_own_and_our_variables(keys, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, HEAD + MODEL + keys)

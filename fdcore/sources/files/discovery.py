@@ -8,12 +8,12 @@ from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
-from fdcore.disk import ARCHIVE, ARCHIVE_INDEX
+from fdcore.disk import ARCHIVE, ARCHIVE_INDEX, GUIDANCE
 
 from .decode.unpack import is_ignored
 
 FileState = list[int]  # size, and the time of the last change
-_WORKDIR_FOLDERS = (ARCHIVE, "runs", "latest", "state", "analyses", "outliers")
+_WORKDIR_FOLDERS = (ARCHIVE, GUIDANCE, "runs", "latest", "state", "analyses", "outliers")
 
 
 def matching_files(path: Path, exclude: Collection[Path] = ()) -> tuple[Path, dict[str, FileState]]:

@@ -14,6 +14,7 @@ from fdcore.errors import InputError, unknown
 from fdcore.notes import Note, cause_of
 from fdcore.settings import Network
 from fdcore.settings.files import FilesSource
+from fdcore.settings.guidance import FilesGuidance
 from fdcore.settings.preset import folded
 from fdcore.sources.batch import EVERYWHERE, Batch
 
@@ -40,6 +41,10 @@ def read(source: FilesSource, network: Network, cursor: dict[str, Any]) -> Itera
         yield Batch(refusal=f"{source.label}: {unknown('variable', typos[0], network.variables)}")
         return
     exclude = [network.stations.path] if network.stations else []
+    for setting in network.guidance:
+        if isinstance(setting, FilesGuidance) and not source.path.is_file():
+            folder, runs = matching_files(setting.path)
+            exclude += [folder / name for name in runs]
     root, states = matching_files(source.path, exclude + [p for p in [network.grid.boundary] if p])
     if not states:
         problem = Note("no_file_matches", path=source.path)
@@ -106,7 +111,7 @@ class _Scan:
         new = {self.root / name: name for name in self.states if name not in self.done}
         request = Request(source, self.network.timezone, matcher.known, matcher.wants, True)
         rows = 0
-        for path, result in read_files(_with_progress(list(new)), request, self.date_order):
+        for path, result in read_files(with_progress(list(new)), request, self.date_order):
             try:
                 if isinstance(result, InputError):
                     raise result
@@ -165,20 +170,23 @@ class _Scan:
         return map(Batch, row_chunks(pending))
 
     def _last_batch(self) -> Batch:
-        warnings = list(dict.fromkeys(self.warnings))
-        if (more := len(warnings) - _MAX_WARNINGS) > 1:
-            rest = Note("more_file_warnings", source=self.source.label, count=more)
-            warnings[_MAX_WARNINGS:] = [rest]
         cursor = {
             "files": self.done,
             "variables": list(self.variables),
             "columns": list(self.columns),
             "date_order": self.date_order,
         }
-        return Batch(None, cursor, self.places, warnings)
+        return Batch(None, cursor, self.places, few_warnings(self.warnings, self.source.label))
 
 
-def _with_progress(paths: list[Path]) -> Iterator[Path]:
+def few_warnings(notes: list[Note], source: str) -> list[Note]:
+    warnings = list(dict.fromkeys(notes))
+    if (more := len(warnings) - _MAX_WARNINGS) > 1:
+        warnings[_MAX_WARNINGS:] = [Note("more_file_warnings", source=source, count=more)]
+    return warnings
+
+
+def with_progress(paths: list[Path]) -> Iterator[Path]:
     logged_at = -float("inf")
     for number, path in enumerate(paths, 1):
         if time.monotonic() - logged_at >= _PROGRESS_SECONDS:
