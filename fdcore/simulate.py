@@ -1,7 +1,8 @@
 """A made-up city to try fdcast on. It stands in the open Atlantic, so no one takes it for real.
 
 Its log PM2.5 is the sum of a map of sources, two rush hours a day, weather that lasts for days,
-plumes that drift with the wind, and each station's own noise.
+plumes that drift with the wind, and each station's own noise. A made-up model forecasts that
+weather each day, less well the further it looks.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ import shapely
 import xarray as xr
 from scipy.signal import lfilter
 
-TIMEZONE = "Atlantic/Azores"
+TIMEZONE, DELAY = "Atlantic/Azores", "5h"
+_LEADS = np.arange(1, 61)  # hours
 _END = pd.Timestamp("2025-02-12 08:00")
 _KILOMETRES = "+proj=aeqd +lat_0=36.5 +lon_0=-30 +datum=WGS84 +units=km"
 _STATIONS = {  # kilometres east and north of the centre
@@ -38,6 +40,7 @@ _WIND = np.array([1.3, 0.3])  # km/h
 class City:
     readings: xr.Dataset  # hourly ``pm25`` on (time, station), with ``lat`` and ``lon``
     boundary: gpd.GeoDataFrame  # its districts
+    runs: xr.Dataset  # the model's, on (run, lead, station); each is ready ``DELAY`` after its time
 
 
 def simulate_city(days: int = 75, seed: int = 0) -> City:
@@ -46,7 +49,8 @@ def simulate_city(days: int = 75, seed: int = 0) -> City:
     times = pd.date_range(end=_END, periods=24 * days, freq="h", unit="ns")
     places = np.array(list(_STATIONS.values()))
     noise = lfilter([0.06], [1, -0.6], rng.normal(size=(len(times), len(places))), axis=0)
-    in_time = _rush_hours(times) + _weather(len(times), rng)
+    weather = _weather(len(times), rng)
+    in_time = _rush_hours(times) + weather
     level = _sources(places) + in_time[:, None] + _plumes(len(times), places, rng) + noise
     values = np.where(_gaps(len(times), rng), np.nan, np.exp(level).round(1))
     degrees = gpd.GeoSeries(shapely.points(places), crs=_KILOMETRES).to_crs("EPSG:4326")
@@ -59,7 +63,9 @@ def simulate_city(days: int = 75, seed: int = 0) -> City:
             "lon": ("station", degrees.x.round(5).to_numpy()),
         },
     )
-    return City(readings, _districts(places))
+    # The model has its own random numbers, so that it changes no reading.
+    runs = _model_runs(times, weather, places, np.random.default_rng([seed, 1]))
+    return City(readings, _districts(places), runs)
 
 
 def _bump(distance: np.ndarray, width: float) -> np.ndarray:
@@ -82,6 +88,40 @@ def _weather(hours: int, rng: np.random.Generator) -> np.ndarray:
     """Still air and clean air by turns; the last hours are steered into a still spell."""
     weather = lfilter([0.06], [1, -0.985], rng.normal(size=hours))
     return weather + (0.55 - weather[-1]) * _bump(np.arange(hours)[::-1], 20)
+
+
+def _model_runs(
+    times: pd.DatetimeIndex, weather: np.ndarray, places: np.ndarray, rng: np.random.Generator
+) -> xr.Dataset:
+    """Still air is light wind under a shallow mixing layer. The model's own PM2.5 knows no plumes,
+    smooths the rush hours, and is too low."""
+    ahead = np.arange(1, _LEADS[-1] + 1)
+    spell = weather[-1] + 0.25 * _bump(ahead - 18, 9) - 0.9 * _bump(ahead - 60, 16)
+    weather = np.concatenate([weather, spell])
+    times = pd.date_range(times[0], periods=len(weather), freq="h", unit="ns")
+    starts = np.flatnonzero(times[: -len(ahead)].hour == 0)
+    hours = starts[:, None] + _LEADS
+
+    def foreseen() -> np.ndarray:
+        errors = rng.normal(0, 0.018, hours.shape).cumsum(axis=1)
+        return (weather[hours] + errors)[..., None] + rng.normal(
+            0, 0.02, (*hours.shape, len(places))
+        )
+
+    daylight = _bump(np.asarray(times.hour) - 15, 3)[hours, None]
+    traffic = 0.6 * _rush_hours(times)[hours, None]
+    variables = {
+        "wind_speed": (3.5 * np.exp(-1.1 * foreseen()), "m s-1", 1),
+        "mixing_height": ((350 + 700 * daylight) * np.exp(-0.9 * foreseen()), "m", 0),
+        "pm25": (np.exp(_sources(places) - 0.3 + traffic + 0.8 * foreseen()), "ug m-3", 1),
+    }
+    return xr.Dataset(
+        {
+            name: (("run", "lead", "station"), values.round(decimals), {"units": units})
+            for name, (values, units, decimals) in variables.items()
+        },
+        {"run": times[starts], "lead": pd.to_timedelta(_LEADS, "h"), "station": list(_STATIONS)},
+    )
 
 
 def _plumes(hours: int, places: np.ndarray, rng: np.random.Generator) -> np.ndarray:

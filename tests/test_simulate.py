@@ -25,3 +25,15 @@ def test_the_districts_hold_every_station():
     city = simulate_city(days=5)
     area = city.boundary.union_all()
     assert shapely.contains_xy(area, city.readings["lon"].values, city.readings["lat"].values).all()
+
+
+def test_the_model_foresees_still_air_and_is_biased():
+    city = simulate_city()
+    runs = city.runs.mean("station")
+    level = np.log(city.readings["pm25"]).mean("station").to_pandas()
+    times = (runs["run"] + runs["lead"]).values[:-3]
+    observed = level.reindex(times.ravel()).to_numpy().reshape(times.shape)
+    errors = np.log(runs["pm25"].values[:-3]) - observed
+    assert errors.mean() < -0.1
+    assert errors[:, 48:].std(axis=0).mean() > errors[:, :12].std(axis=0).mean()
+    assert np.corrcoef(runs["wind_speed"].values[:-3, 12], observed[:, 12])[0, 1] < -0.6

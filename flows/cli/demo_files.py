@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fdcore.disk import replacing
 from fdcore.errors import InputError
-from fdcore.simulate import TIMEZONE, simulate_city
+from fdcore.simulate import DELAY, TIMEZONE, simulate_city
 
-_NAME = "demo"
+_NAME, _STAMP = "demo", "%Y-%m-%dT%H:%M:%SZ"
 _FIRST_LINE = "# A simulated city, made by `fdcast demo`. Its readings are not measurements."
 _CONFIG = f"""\
 {_FIRST_LINE}
@@ -29,6 +29,13 @@ layout = "long"
 time = "time"
 station = "station"
 
+[[guidance]]                 # the daily runs of a weather model, simulated too
+name = "simulated-model"
+kind = "files"
+path = "simulated-runs.csv"
+delay = "{DELAY}"                 # how long after its reference time a run arrives
+forecasts = {{ pm25 = "pm25" }}
+
 [variables.pm25]
 units = "ug m-3"
 thresholds = [{{ name = "high", above = 35 }}]
@@ -43,12 +50,16 @@ def write_demo(folder: Path) -> Path:
     """Write those of the files that are missing, and return the config. None is overwritten."""
     city = simulate_city()
     table = city.readings["pm25"].to_dataframe().reset_index()
+    labels = {name: f"{name} ({v.attrs['units']})" for name, v in city.runs.data_vars.items()}
+    runs = city.runs.to_dataframe().rename(columns=labels).reset_index()
+    runs.insert(1, "time", runs["run"] + runs.pop("lead"))
     files = {
         "network.toml": _CONFIG,  # first, since it marks the folder as the demo's
         "stations.csv": table[["station", "lat", "lon"]].drop_duplicates().to_csv(index=False),
         "simulated-readings.csv": table[["time", "station", "pm25"]]
         .dropna()
-        .to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ"),
+        .to_csv(index=False, date_format=_STAMP),
+        "simulated-runs.csv": runs.to_csv(index=False, date_format=_STAMP),
         "districts.geojson": city.boundary.to_json(drop_id=True),
     }
     config = folder / "network.toml"

@@ -15,6 +15,7 @@ def test_the_demo_publishes_everything_and_says_that_it_is_simulated(tmp_path, m
     record = read_record(latest)
     assert "SIMULATED" in capsys.readouterr().out and record["simulated"]
     assert set(record["products"].values()) == {"written"}
+    assert record["read"]["sources"][-1]["new"] == 75  # runs of the simulated model
     stations = record["variables"]["pm25"]["stations"]
     assert stations.pop("School")["basis"] == "neighbours"
     assert not any(station["models_missing"] for station in stations.values())
