@@ -75,7 +75,8 @@ def _source_notices(run: Run) -> list[Notice]:
     for report in run.read.get("sources", ()):
         if report["status"] != "read":
             name = report["source"]
-            fault = "failed" if report["status"] == "failed" else "could not be read in full"
+            faults = {"failed": "failed", "late": "is late with its next run"}
+            fault = faults.get(report["status"], "could not be read in full")
             raised = (
                 f"The source {name} {fault}. The forecast went out from the readings at hand; "
                 "`fdcast status` gives the cause."

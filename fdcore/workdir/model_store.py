@@ -12,7 +12,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from fdcore.errors import InputError
 from fdcore.forecaster import Forecaster
+from fdcore.guidance.dataset import load_guidance
+from fdcore.guidance.runs import Guidance
+from fdcore.guidance.store import RunStore
 from fdcore.notes import Note
 from fdcore.readings.archive import Archive
 from fdcore.readings.dataset import load, network_roster
@@ -30,6 +34,7 @@ _DEFAULT_HISTORY = pd.Timedelta(days=1827)  # five years
 _MAX_VALUES, _MIN_STEPS = 20_000_000, 2_000  # of the default history, on a large network
 _MAX_GROWTH = 1.5  # a record this many times longer than the training period is worth a refit
 _MAX_MISSED = 2
+_RUNS_OF = "runs of "  # beside the fingerprints: how many of each guidance there were
 _NOT_FINGERPRINTED = {
     *("name", "credit", "simulated", "grid", "schedule", "alerts", "watch", "outputs", "report")
 }
@@ -59,6 +64,8 @@ class ModelStore:
     def __post_init__(self) -> None:
         places = network_roster(self.network, Archive(self.workdir)).places
         excluded: Any = dict.fromkeys(_NOT_FINGERPRINTED, True) | {"compute": {"scheduler"}}
+        if not self.network.guidance:
+            excluded["guidance"] = True  # so that models stored before there was any stay good
         self.fingerprints = {
             "fdcast was upgraded": version("fdcast"),
             "the settings changed": _digest(self.network.model_dump_json(exclude=excluded)),
@@ -66,6 +73,8 @@ class ModelStore:
         }
         self.until = min(self.issued, self.span[1])
         self.since = max(self.span[0], self.until - training_span(self.network, len(places)))
+        period = self.since.to_datetime64(), self.until.to_datetime64()
+        self.runs = {g.name: self._count_runs(g.name, *period) for g in self.network.guidance}
         self.reasons: dict[str, str] = {}  # why each variable was fitted, if it was
 
     def get(self, name: str, refit: bool = False) -> StoredFit:
@@ -77,8 +86,9 @@ class ModelStore:
         if stored is not None and reason is None:
             return stored
         log.info("%s: learning from the readings, since %s", name, reason)
-        forecaster = Forecaster.fit(self._history, self.network.target(name))
-        fit = StoredFit(forecaster, self.since, self.until, self.fingerprints)
+        forecaster = Forecaster.fit(self._history, self.network.target(name), self._guidance)
+        counts = {_RUNS_OF + source: str(count) for source, count in self.runs.items()}
+        fit = StoredFit(forecaster, self.since, self.until, self.fingerprints | counts)
         self.reasons[name] = str(reason)
         with workdir_lock(self.workdir, "state"):
             stored = load_state(StoredFit, path)  # a refit may have ended meanwhile
@@ -97,6 +107,9 @@ class ModelStore:
                 return change
         if self.until - self.since > _MAX_GROWTH * (fit.until - fit.since):
             return "the record has grown"
+        for source, count in self.runs.items():
+            if count > _MAX_GROWTH * int(fit.fingerprints.get(_RUNS_OF + source, 0)):
+                return f"many more runs of {source} are stored"
         # The first time after the newest reading is that of the refit which learned from it.
         refits = cron_times(self.network.schedule.refit, self.network.timezone, fit.until)
         if any(time <= self.until for time in islice(refits, _MAX_MISSED, _MAX_MISSED + 1)):
@@ -105,6 +118,18 @@ class ModelStore:
             # Whatever stops the refits would stop the forecasts too, if they took its work on.
             self.warnings.append(Note("refits_missed"))
         return None
+
+    def _count_runs(self, source: str, *period: Any) -> int:
+        try:
+            return sum(
+                file["runs"] for file in RunStore(self.workdir, source).files(*period).values()
+            )
+        except (InputError, OSError):  # loading it gives the warning
+            return 0
+
+    @cached_property
+    def _guidance(self) -> list[Guidance]:
+        return load_guidance(self.network, self.workdir, self.since, self.until, self.warnings)
 
     @cached_property
     def _history(self) -> xr.Dataset:

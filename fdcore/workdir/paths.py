@@ -1,4 +1,4 @@
-"""Where each thing is kept in a workdir. ``archive/`` is laid out by ``Archive`` itself."""
+"""Where each thing is kept in a workdir. ``archive/`` and ``guidance/`` lay out their own files."""
 
 from datetime import datetime
 from pathlib import Path
@@ -30,6 +30,10 @@ def outliers(workdir: Path, variable: str) -> Path:
 
 def models(workdir: Path, variable: str) -> Path:
     return workdir / "state" / f"{variable}.models.npz"
+
+
+def past_forecasts(workdir: Path, variable: str) -> Path:
+    return workdir / "state" / f"{variable}.past.npz"
 
 
 def scorecard(workdir: Path, variable: str) -> Path:

@@ -16,6 +16,7 @@ from fdcore.text.formats import (
     zone_text,
 )
 from fdflows.jobs.status import LOOKBACK
+from fdflows.text.references import reference_lines
 
 _MAX_LINES, _LEADS_SHOWN = 30, 4
 
@@ -38,6 +39,13 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
     if waiting := status["undelivered_alerts"]:
         yield "\nAlerts that have not been delivered:"
         yield from _listed(waiting)
+    for name, runs in status["guidance"].items():
+        if runs["newest_run"] is None:
+            yield f"\nGuidance {name}: NO RUN is stored yet"
+        else:
+            due = f"{'is LATE: it was' if runs['late'] else 'is'} due on {clock(runs['next_due'])}"
+            newest = clock(runs["newest_run"])
+            yield f"\nGuidance {name}: the newest run is of {newest}; the next {due}"
     for name, variable in status["variables"].items():
         yield from _skill(name, variable, network)
         stations = variable["stations"]
@@ -86,6 +94,7 @@ def _skill(name: str, variable: dict[str, Any], network: Network) -> Iterator[st
         mae, crps, baseline = (number_text(row[key]) for key in ("mae", "crps", "persistence_mae"))
         inside = f"{100 * row['coverage']:.0f} %" if np.isfinite(row["coverage"]) else "–"
         yield layout.format(lead, f"{row['count']:,}", mae, crps, inside, baseline)
+    yield from reference_lines(skill.get("references", {}), variable["units"], network)
 
 
 def _listed(lines: list[str]) -> Iterator[str]:

@@ -65,6 +65,7 @@ def _show_scores(name: str, variable: dict[str, Any], artifacts: Artifacts) -> N
     if skill := variable["skill"]:
         scores = skill["by_lead"]
         caption = f"{name}: the last {count_text(skill['forecasts'], 'forecast')} against readings"
+        artifacts.references(name, skill.get("references", {}), variable["units"])
     else:
         scores = variable["fit"]["held_out"]
         caption = f"{name}: {IN_SAMPLE}, until published forecasts can be scored"

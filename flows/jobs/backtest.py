@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.errors import ArgumentError
+from fdcore.guidance.dataset import load_guidance
 from fdcore.notes import notes_of
 from fdcore.products.netcdf.analyses import write_backtest
 from fdcore.products.report.pages.backtest import write_backtest_page
@@ -51,7 +52,7 @@ def run_backtest(
             step=format_duration(network.step),
         )
     workspace = replace(workspace, network=network)
-    workspace.pull()
+    workspace.pull(guidance=True)
     record = workspace.record()
     (oldest, newest), stations = record.span(), len(record.roster.places)
     end = end or newest
@@ -63,9 +64,13 @@ def run_backtest(
     _check_size(network, len(origins), stations)
     since = max(oldest, origins[0] - training_span(network, stations))
     readings = load(network, workspace.workdir, since, origins[-1] + network.horizon)
-    warn(readings.attrs["warnings"])
+    warnings = list(readings.attrs["warnings"])
+    guidance = load_guidance(network, workspace.workdir, since, origins[-1], warnings)
+    warn(warnings)
     with cluster(workspace):
-        results = {t.variable: backtest(readings, t, origins, refit) for t in network.targets}
+        results = {
+            t.variable: backtest(readings, t, origins, refit, guidance) for t in network.targets
+        }
     warn(notes_of(results))
     write_backtest(results, network, output)
     picture = write_backtest_page(results, network, page)
@@ -86,7 +91,8 @@ def _with_models(network: Network, names: Sequence[str] | None) -> Network:
 
 
 def _check_size(network: Network, origins: int, stations: int) -> None:
-    each = sum(11 * (len(t.models) + 1) * t.horizon * stations for t in network.targets)
+    others = 1 + len(network.guidance) + bool(network.guidance)  # the blend, and its references
+    each = sum(11 * (len(t.models) + others) * t.horizon * stations for t in network.targets)
     if each * origins > _MAX_QUANTILES:
         raise ArgumentError(
             "{origins:,} issue times at {stations:,} stations are too many to hold; lengthen "

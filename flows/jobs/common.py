@@ -12,6 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.errors import ArgumentError, InputError, TooLittleData
+from fdcore.guidance.ingest import pull_guidance
+from fdcore.guidance.store import RunStore
 from fdcore.models import model_named
 from fdcore.notes import Note, cause_of
 from fdcore.readings.archive import Archive
@@ -48,16 +50,29 @@ class Workspace:
     def check(self) -> None:
         """Find the faults that can be found at once, before anything slow starts or is stored."""
         for name in self.network.models:
-            model_named(name)
+            model = model_named(name)
+            if not self.unattended:
+                model.check_installed()
         if self.network.grid.boundary is not None and not self.unattended:
             read_boundary(self.network.grid.boundary)
         check_workdir(self.workdir)
+        for setting in () if self.unattended else self.network.guidance:
+            RunStore(self.workdir, setting.name)  # refuses a newer format
 
-    def pull(self) -> dict[str, Any]:
+    def pull(self, guidance: bool = False) -> dict[str, Any]:
         """Check, then bring the archive up to date. Returns the record of the pull."""
         self.check()
-        report = pull(self.network, self.workdir, self.unattended)
+        report = self.read_sources(guidance)
         warn(report["warnings"])
+        return report
+
+    def read_sources(self, guidance: bool = True) -> dict[str, Any]:
+        """The readings come first, since they tell which stations the runs are wanted at."""
+        report = pull(self.network, self.workdir, self.unattended)
+        if guidance:
+            sources, warnings = pull_guidance(self.network, self.workdir, self.unattended)
+            report["sources"] += sources
+            report["warnings"] += warnings
         return report
 
     def record(self) -> Record:

@@ -13,8 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.notices import send_run_alerts
+from fdcore.blend.pooling import PastForecasts
 from fdcore.errors import TooLittleData
 from fdcore.forecaster import Forecaster
+from fdcore.guidance.dataset import freshness, load_guidance
 from fdcore.impute import fill_gaps
 from fdcore.notes import Note, expendable
 from fdcore.outlook.derived import derive
@@ -22,15 +24,15 @@ from fdcore.outlook.result import Run, steps_shown
 from fdcore.products.publish import publish
 from fdcore.readings.archive import damaged_files
 from fdcore.readings.dataset import load
-from fdcore.readings.ingest import pull
 from fdcore.series.arrays import places_of
 from fdcore.spatial.grid import forecast_grid
 from fdcore.text.formats import local_text
 from fdcore.verify.live import WINDOW, calibration_scores
+from fdcore.workdir import paths
 from fdcore.workdir.locks import workdir_lock
 from fdcore.workdir.model_store import ModelStore, StoredFit
 from fdcore.workdir.runs import latest_issue, prune_runs
-from fdcore.workdir.state import live_skill
+from fdcore.workdir.state import live_skill, load_state, save_state
 
 from .cluster import cluster
 from .common import Result, Workspace, warn
@@ -83,9 +85,10 @@ def run_forecast(
     workspace.check()
     with workdir_lock(workdir, "forecast"):
         with also_logging_to(WarningCollector(warnings)), cluster(workspace):
-            read = stage("pull", pull, network, workdir, workspace.unattended)
+            read = stage("pull", workspace.read_sources)
             warnings += read["warnings"]
             store = _model_store(workspace, at, scheduled, warnings)
+            _mark_late_guidance(read, store)
             run = stage("forecast", _issue, store, stage("fit", _fit, store, refit))
             filled = stage("fill", _fill, run)
             grids = stage("grid", _grid, run)
@@ -107,10 +110,10 @@ def run_refit(
 
     Forecasts go on meanwhile, from the models that were stored before.
     """
-    network, workdir = workspace.network, workspace.workdir
+    workdir = workspace.workdir
     workspace.check()
     with workdir_lock(workdir, "refit"), cluster(workspace):
-        warnings = runner("pull", partial(pull, network, workdir, workspace.unattended))["warnings"]
+        warnings = runner("pull", workspace.read_sources)["warnings"]
         store = _model_store(workspace, scheduled, True, warnings)
         fitted: dict[str, StoredFit] = runner("fit", partial(_fit, store, refit=True))
     warnings += [note.about(name) for name in fitted for note in fitted[name].forecaster.notes]
@@ -136,6 +139,19 @@ def _model_store(
     return ModelStore(network, workspace.workdir, span, issued, warnings, workspace.unattended)
 
 
+def _mark_late_guidance(read: dict[str, Any], store: ModelStore) -> None:
+    """A model that stops sending gives no error, and must still raise its source's alert."""
+    settings = {setting.name: setting for setting in store.network.guidance}
+    for report in read["sources"]:
+        if "guidance" in report and report["status"] == "read":
+            state = freshness(settings[report["guidance"]], store.workdir, store.issued)
+            if state["late"] and (newest := state["newest_run"]) is not None:
+                report["status"] = "late"
+                store.warnings.append(
+                    Note("guidance_overdue", name=report["guidance"], newest=newest)
+                )
+
+
 def _fit(store: ModelStore, refit: bool) -> dict[str, StoredFit]:
     variables = [target.variable for target in store.network.targets]
     return _per_variable(variables, partial(store.get, refit=refit), store.warnings)
@@ -152,11 +168,25 @@ def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
     start = issued - min(steps, (issued - store.span[0]) // network.step) * network.step
     recent = load(network, store.workdir, start, issued)
     warnings += recent.attrs["warnings"]
-    forecasts = _per_variable(
-        list(forecasters),
-        lambda name: forecasters[name].issue(recent, [issued], each_model=True).isel(origin=0),
-        warnings,
-    )
+    since = max(start, issued - max(f.memory for f in forecasters.values()) * network.step)
+    guidance = load_guidance(network, store.workdir, since, issued, warnings)
+
+    def issue(name: str) -> xr.Dataset:
+        path, forecaster = paths.past_forecasts(store.workdir, name), forecasters[name]
+        past = load_state(PastForecasts, path) or PastForecasts()
+        forecast = forecaster.issue(recent, [issued], each_model=True, guidance=guidance, past=past)
+        forecast = forecast.isel(origin=0)
+        if len(past.origins):
+            with workdir_lock(store.workdir, "state"):
+                save_state(past, path)
+        if forecaster.field is not None and any(each.maps is not None for each in guidance):
+            with expendable(Note("guidance_maps_failed", name), warnings):
+                field = forecaster.field.on_maps(guidance, forecast)
+                forecasters[name] = replace(forecaster, field=field)
+                warnings.extend(note.about(name) for note in field.notes)
+        return forecast
+
+    forecasts = _per_variable(list(forecasters), issue, warnings)
     training = {
         name: {
             "since": fit.since,

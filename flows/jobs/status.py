@@ -8,6 +8,7 @@ import xarray as xr
 
 from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
+from fdcore.guidance.dataset import freshness
 from fdcore.outlook.result import is_silent, silence_limit
 from fdcore.readings.dataset import load
 from fdcore.series.rolling import outage_steps
@@ -47,6 +48,7 @@ def status_of(workspace: Workspace, now: pd.Timestamp) -> dict[str, Any]:
         "failures": standing_failures(workdir),
         "undelivered_alerts": Audience.of(network, workdir).undelivered(),
         "variables": _variables(workspace, issued, now),
+        "guidance": {each.name: freshness(each, workdir, now) for each in network.guidance},
     }
 
 

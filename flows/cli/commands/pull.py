@@ -1,4 +1,4 @@
-"""Bring the archive up to date from the network's sources."""
+"""Bring the archive, and the stored model runs, up to date from the network's sources."""
 
 import argparse
 
@@ -11,15 +11,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from fdcore.guidance.store import RunStore
     from fdcore.readings.archive import archive_folder
     from fdcore.text.formats import count_text
 
     with open_workspace(arguments) as workspace:
-        read = workspace.pull()
+        read = workspace.pull(guidance=True)
     try:
         span = workspace.record().span()
     except InputError:
-        if any(source["status"] == "failed" for source in read["sources"]):
+        if any(s["status"] == "failed" and "guidance" not in s for s in read["sources"]):
             raise ConnectionError("the archive is still empty, as a source failed") from None
         raise
     print(
@@ -27,3 +28,11 @@ def run(arguments: argparse.Namespace) -> None:
         f"{read['corrected']:,} corrected, {read['bad']:,} flagged bad. The archive in "
         f"{archive_folder(workspace.workdir)} runs from {workspace.local(*span)}."
     )
+    for source in read["sources"]:
+        if name := source.get("guidance"):
+            store = RunStore(workspace.workdir, name)
+            held = "No run is stored yet."
+            if span_of_runs := store.span():
+                held = f"The runs in {store.folder} are from {workspace.local(*span_of_runs)}."
+            new = count_text(source["new"], "new run")
+            print(f"{name}: {new}, {source['changed']:,} added to or corrected. {held}")
