@@ -51,5 +51,5 @@ def test_the_mean_cycle_leaves_out_the_first_and_last_half_turn():
     np.testing.assert_allclose(
         Cycles.averaged(spoilt, times, hourly_target()).at(times), wave, atol=1e-12
     )
-    with pytest.raises(TooLittleData, match="two days"):
+    with pytest.raises(TooLittleData, match="two turns of readings"):
         Cycles.averaged(wave[:40], times[:40], hourly_target())
