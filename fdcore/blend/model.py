@@ -118,20 +118,18 @@ class Blend(Model, key="model:blend"):
     @property
     def weights(self) -> np.ndarray:
         """``(model, lead)``; each lead's sum to 1. The pooled members have their prior."""
-        return self._weights(1.0, self.pool.prior if self.pool else np.ones((1, 1)))
+        return self._weights(1.0, self.pool.prior if self.pool else None)
 
     def weights_in(self, issued: xr.Dataset) -> np.ndarray:
         """``weights`` as they were in one origin's forecast."""
-        guided = issued["guided"].mean("station").values if "guided" in issued else 0.0
-        return self._weights(
-            guided, issued["pool_weights"].values if self.pool else np.ones((1, 1))
-        )
+        guided = issued["guided"].fillna(0).max("station").values if "guided" in issued else 0.0
+        return self._weights(guided, issued["pool_weights"].values if self.pool else None)
 
-    def _weights(self, guided: np.ndarray | float, shares: np.ndarray) -> np.ndarray:
+    def _weights(self, guided: np.ndarray | float, pool: np.ndarray | None) -> np.ndarray:
         weights = self.calibration.weights
         if self.guided:
             weights = weights + guided * (self.guided.weights(self.stacked, weights) - weights)
-        return np.concatenate([shares[:1] * weights, shares[1:]])
+        return weights if pool is None else np.concatenate([pool[:1] * weights, pool[1:]])
 
     @property
     def transform(self) -> Transform:
@@ -228,7 +226,10 @@ class Blend(Model, key="model:blend"):
             issued["without_guidance"] = issued["quantiles"].copy(data=without)
             issued["guided"] = (CELL, np.zeros(quantiles.shape[:-1]))
         if guided:
-            issued = issued.assign(guided.variables(transform.slope(unguided.centre, times)))
+            share = pooled.weights[0][..., None] if pooled else 1
+            issued = issued.assign(
+                guided.variables(share * transform.slope(unguided.centre, times))
+            )
         return issued
 
     def _stack(
