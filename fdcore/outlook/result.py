@@ -10,11 +10,11 @@ import pyproj
 import xarray as xr
 
 from fdcore.forecaster import OWN, Forecaster
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.notes import Note
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.settings import Network
 from fdcore.target import Target, Threshold
-from fdcore.verify.references import WITHOUT_GUIDANCE
 
 from .indices.forecast import IndexForecast
 

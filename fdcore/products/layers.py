@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
 from fdcore.text.formats import threshold_text
-from fdcore.verify.references import WITHOUT_GUIDANCE
 from fdcore.verify.scores import REFERENCE
 
 _POLLUTANT_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#D55E00", "#F0E442", "#CC79A7", "#E69F00")

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.text.formatter import Formatter
 
 from .scores import from_sums, score_terms
 
-WITHOUT_GUIDANCE = "without_guidance"
 _TERMS = ("count", "medians", "bands", "loss", "error", "absolute", "squared", "inside")
 _NO_DIFFERENCE = 0.005
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.settings import Network
 from fdcore.text.formats import format_duration
-from fdcore.verify.references import WITHOUT_GUIDANCE, Comparisons, comparison_rows, gain_sentences
+from fdcore.verify.references import Comparisons, comparison_rows, gain_sentences
 
 _LEADS_SHOWN = 5
 _SCORES = ("crps", "mae", "rmse", "bias", "coverage", "count")
@@ -34,10 +35,9 @@ def reference_table(pairs: Comparisons, network: Network) -> pd.DataFrame:
         for lead in leads_shown(horizon)
     }
     rows = [
-        [lead, name if name in ("blend", WITHOUT_GUIDANCE) else f"{name} (raw)"]
-        + [scores[key] for key in _SCORES]
+        [lead, _label(name, number), *(scores[key] for key in _SCORES)]
         for lead, each in by_lead.items()
-        for name, scores in comparison_rows(each)
+        for number, (name, scores) in enumerate(comparison_rows(each))
     ]
     table = pd.DataFrame(rows, columns=["lead", "model", *_SCORES])
     return table.astype(dict.fromkeys(_SCORES[:-1], float))  # run.json has None for NaN
@@ -52,6 +52,12 @@ def reference_lines(pairs: Comparisons, units: str | None, network: Network) -> 
     if pairs:
         yield f"\n  {reference_title(pairs, units, network)}"
         yield from (f"  {x}" for x in table_text(reference_table(pairs, network)).splitlines())
+
+
+def _label(name: str, row: int) -> str:
+    if name == "blend":
+        return "blend (where raw is)" if row else name
+    return name if name == WITHOUT_GUIDANCE else f"{name} (raw)"
 
 
 def _at(scores: Mapping[str, Any], index: int) -> dict[str, Any]:

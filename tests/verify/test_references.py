@@ -60,8 +60,9 @@ def test_the_page_compares_each_reference_on_the_readings_that_both_have(replaye
 def test_the_terminal_keeps_the_references_apart_from_the_members(replayed):
     (_, members), (title, table), _ = backtest_tables({"pm25": replayed}, network()).items()
     assert set(members["model"]) == {"persistence", "blend"} and "by 40 %" in title
+    names = ["blend", "without_guidance", "blend (where raw is)", f"{MODEL} (raw)"]
     overall, last = (table[table["lead"] == lead] for lead in ("all", "6h"))
-    assert list(overall["model"]) == ["blend", "without_guidance", "blend", f"{MODEL} (raw)"]
+    assert list(overall["model"]) == names
     np.testing.assert_allclose(overall[["crps", "mae"]].T, [[6, 10, 2, 3]] * 2, rtol=1e-5)
     assert list(last["count"]) == [15, 15, 0]
 

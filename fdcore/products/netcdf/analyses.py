@@ -8,12 +8,13 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.notes import Note, notes_of
 from fdcore.products.gis.rasters import write_cog, write_style
 from fdcore.products.layers import band_layers
 from fdcore.series.arrays import places_of
 from fdcore.settings import Network
-from fdcore.verify.references import WITHOUT_GUIDANCE, references_of
+from fdcore.verify.references import references_of
 
 from .cf import (
     as_grid,

@@ -12,6 +12,7 @@ import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK, replacing
 from fdcore.settings import Network
+from fdcore.settings.open_meteo import credit_of
 from fdcore.spatial.georeference import with_grid_mapping
 from fdcore.text.formats import utc_text
 
@@ -97,8 +98,8 @@ def global_attributes(network: Network, title: str) -> dict[str, str]:
     }
     if network.simulated:
         attributes["comment"] = _SIMULATED
-    if network.credit:
-        attributes["acknowledgement"] = network.credit
+    if credits := list(filter(None, [network.credit, credit_of(network.guidance)])):
+        attributes["acknowledgement"] = "; ".join(credits)
     return attributes | network.outputs.metadata.model_dump(exclude_none=True)
 
 

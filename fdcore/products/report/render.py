@@ -10,6 +10,7 @@ from markupsafe import Markup
 from fdcore.disk import replacing
 from fdcore.errors import ArgumentError
 from fdcore.settings import Network
+from fdcore.settings.open_meteo import credit_of
 from fdcore.text.formats import zone_text
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import translated
@@ -31,7 +32,8 @@ def page_beside(output: Path) -> Path:
 
 def write_page(template: str, path: Path, network: Network, **context: Any) -> None:
     page = _environment(network.formatter()).get_template(template)
-    html = page.render(context, network=network, version=version("fdcast"))
+    credit = credit_of(network.guidance)
+    html = page.render(context, network=network, guidance_credit=credit, version=version("fdcast"))
     with replacing(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
 

@@ -162,12 +162,12 @@ def test_a_raw_model_is_a_named_line_that_cannot_flatten_the_chart(opened, repor
     guided = report_of(guided_run(run, raw=along("station", 200, 1.1, 1.1, 1.1)), tmp_path)
     plain, tab = opened(report), opened(guided)
     medians = run.forecasts["pm25"]["quantiles"].sel(quantile=0.5).transpose("station", ...).values
-    remark = f"{MODEL} is off the scale: it reaches {number_text(200 * medians[0].max())}."
+    remark = f"raw model {MODEL} is off the scale, at {number_text(200 * medians[0].max())}."
     assert guided.text.count("off the scale") == 1 and remark in guided.text
     assert guided.image(NAMES[0]) != report.image(NAMES[0])
     assert labels(guided.image(NAMES[0])) == labels(report.image(NAMES[0]))  # the same ticks
     tab.get_by_role("slider").fill("3")
-    expect(tab.locator(".picker .off-scale")).to_have_text(remark)
+    expect(tab.locator(".picker .off-scale")).to_have_text(f"The {remark}")
     expect(tab.locator(".readout")).to_have_text(readout(run, NAMES[0], 3))
     expect(tab.locator(".plot text")).to_have_text(plain.locator(".plot text").all_text_contents())
     tab.get_by_role("combobox").select_option(label=NAMES[2])

@@ -92,10 +92,10 @@ class Leads:
         self.x = (self.index + 1 if count > 1 else np.arange(2)) * step
 
     def errors(self, label: str, errors: Mapping[str, np.ndarray], colours: dict[str, str]) -> str:
-        """The blend and persistence stand out from the other models."""
+        """The blend and its references stand out from the other models."""
         with self._chart(label) as axes:
             for model, error in errors.items():
-                width = {"blend": 2.4, "persistence": 1.8}.get(model, 0.9)
+                width = {"blend": 2.4, "persistence": 1.8, "without_guidance": 1.8}.get(model, 0.9)
                 style = DASHED if model == "persistence" else "-"
                 axes.plot(self.x, error[self.index], c=colours[model], lw=width, ls=style)
             axes.set_ylim(bottom=0)

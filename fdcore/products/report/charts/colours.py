@@ -16,7 +16,7 @@ from PIL import Image
 INK, BLUE, ORANGE, VERMILION, GREY = "#1c2733", "#0072b2", "#e69f00", "#c04a00", "#5b6875"
 # Paul Tol's muted palette, likewise, with its two palest darkened to show as thin lines.
 MUTED = ("#c9a227", "#5fb4dd", "#117733", "#cc6677", "#332288", "#44aa99", "#aa4499", "#999933")
-_FIXED = {"persistence": "#8793a0", "blend": INK}
+_FIXED = {"persistence": "#8793a0", "pretrained": "#882255", "blend": INK}
 SHADES = 48
 
 

@@ -29,7 +29,7 @@ from fdcore.text.formatter import Formatter
 
 _MAX_POINTS = 340  # of the past, and as many ahead: more would only add bytes
 _GAP = 2**16 - 1  # a missing value, as ``picker.js`` reads it
-_RAW_COLOURS = ("#00795c", "#882255", "#6b4c00")
+_RAW_COLOURS = ("#00795c", "#6b4c00", "#7d2fbd")
 # The edges of the 90, 60 and 20 % ranges, around the median.
 _DRAWN = [int(np.abs(LEVELS - level).argmin()) for level in (0.05, 0.2, 0.4, 0.5, 0.6, 0.8, 0.95)]
 
@@ -97,9 +97,9 @@ class Fans:
         for name, values in zip(self.raw_colours, self.raw[station], strict=True):
             beyond = np.nan_to_num(np.maximum(low - values, values - high))
             if beyond.max() > 0:
-                value = fmt.number(values[beyond.argmax()])
+                at = fmt.number(values[beyond.argmax()])
                 remarks.append(
-                    fmt("{name} is off the scale: it reaches {value}.", name=name, value=value)
+                    fmt("The raw model {name} is off the scale, at {value}.", name=name, value=at)
                 )
         return " ".join(remarks)
 

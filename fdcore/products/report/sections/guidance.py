@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.products.report.charts.axes import Leads
 from fdcore.products.report.charts.colours import INK, ORANGE
 from fdcore.products.report.charts.figures import with_units
 from fdcore.settings import Network
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
-from fdcore.verify.references import WITHOUT_GUIDANCE, Comparisons, comparison_rows, gain_sentences
+from fdcore.verify.references import Comparisons, comparison_rows, gain_sentences
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """The forecast's scores, live or on the calibration period, and the blend's weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Leads
 from fdcore.products.report.charts.colours import model_colours
@@ -12,7 +13,6 @@ from fdcore.products.report.charts.figures import with_units
 from fdcore.series.rolling import mean_of_observed
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
-from fdcore.verify.references import WITHOUT_GUIDANCE
 
 from .guidance import Gain, gain
 
@@ -40,7 +40,9 @@ class Skill:
     error_chart: str | None = None
     coverage_chart: str | None = None
     best_baseline: tuple[str, float] | None = None  # if not persistence; and the skill over it
-    left_out: tuple[str, ...] = ()  # members that count in the forecast, but not in the scores
+    # The calibration period's scores leave out the pooled members, and guidance.
+    left_out: tuple[str, ...] = ()
+    guidance_gain: float | None = None  # by MAE
 
 
 def skill(run: Run, name: str, fmt: Formatter) -> Skill:
@@ -58,8 +60,11 @@ def skill(run: Run, name: str, fmt: Formatter) -> Skill:
     errors = leads.errors(label, scores.errors, colours)
     coverage = leads.coverage(scores.coverage_by_lead)
     baseline = _best_baseline(calibration) if calibration else None
-    pooled = () if scores.since else blend.names[len(blend.calibration.weights) :]
-    return Skill(colours, weights, scores, errors, coverage, baseline, pooled)
+    shown = Skill(colours, weights, scores, errors, coverage, baseline)
+    if scores.since:
+        return shown
+    saved = blend.guided.gain if blend.guided else None
+    return replace(shown, left_out=blend.names[len(blend.stacked) :], guidance_gain=saved)
 
 
 def live_gain(run: Run, name: str) -> tuple[int, Gain] | None:
