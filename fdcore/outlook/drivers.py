@@ -11,6 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.forecaster import OWN
+from fdcore.guidance.runs import WITHOUT_GUIDANCE
+from fdcore.numerics.quantiles import MEDIAN
 from fdcore.series.rolling import mean_of_observed
 from fdcore.text.formats import names_text
 from fdcore.text.formatter import Formatter
@@ -123,7 +125,10 @@ def driver_sentences(forecast: xr.Dataset, cells: xr.DataArray, fmt: Formatter) 
     if not drivers or not _mean_over(cells, forecast["guided"].fillna(0)) > _USED:
         return []
     net, material = sum(d.effect for d in drivers), _MATERIAL * _mean_over(cells, _width(forecast))
-    if not abs(net) > 2 * material:
+    # The terms are one regression's, and the blend as a whole may have gone the other way.
+    without = forecast["references"].sel(reference=WITHOUT_GUIDANCE)
+    moved = _mean_over(cells, (forecast["quantiles"] - without).isel(quantile=MEDIAN))
+    if not (abs(net) > 2 * material and np.sign(net) * moved > material):
         return []
     # Two models' winds, or one's at two heights, are one cause, whose terms may well cancel.
     causes = defaultdict(list)

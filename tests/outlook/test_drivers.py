@@ -61,6 +61,10 @@ def test_nothing_is_said_without_grounds(run, drivers):
     assert added(run, drivers=drivers) == []
 
 
+def test_nothing_is_said_if_the_blend_did_not_follow_the_drivers(run):
+    assert added(run, drivers=STILL, without=run.forecasts["pm25"]["quantiles"] + 1) == []
+
+
 def test_one_cause_at_two_heights_counts_once(run):
     drivers = {"wind_speed_10m": (0.9, -1), "wind_speed_100m": (-0.9, -1), "blh": (0.3, -1)}
     assert added(run, drivers=drivers) == ["It is raised by a shallow mixing layer."]

@@ -8,15 +8,19 @@ from tests.products.runs import changed
 MODEL = "cmaq <i>"
 
 
-def with_guidance(forecast, raw=1.2, guided=1.0, drivers=None):
+def with_guidance(forecast, raw=1.2, guided=1.0, drivers=None, without=None):
     """The raw model is ``raw`` times the median, and without guidance all is 1.5 times as high.
 
     ``drivers`` maps a name to its effect, in widths of the 90 % range, its anomaly, and its labels.
+    With them, the forecast without guidance lacks just their effects.
     """
     quantiles = forecast["quantiles"].drop_attrs()
     median = quantiles.sel(quantile=0.5, drop=True)
     width = quantiles.sel(quantile=0.95, drop=True) - quantiles.sel(quantile=0.05, drop=True)
-    references = xr.concat([1.5 * quantiles, (raw * median).broadcast_like(quantiles)], "reference")
+    if drivers and without is None:
+        without = quantiles - width * sum(each[0] for each in drivers.values())
+    without = 1.5 * quantiles if without is None else without
+    references = xr.concat([without, (raw * median).broadcast_like(quantiles)], "reference")
     forecast = forecast.assign(
         references=references.assign_coords(reference=["without_guidance", MODEL]),
         guided=xr.ones_like(median) * guided,

@@ -26,11 +26,12 @@ def windy_city(days):
     wind[len(times) :] = 1
     readings["pm25"].values[:] *= 5 / wind[: len(times), None]
     rows = np.arange(0, len(times), 12)
+    starts = times.values[rows]
     values = np.repeat(wind[rows[:, None] + leads][..., None], 2, axis=-1)
     dims = ("run", "lead", "station")
     runs = xr.Dataset(
         {"wind_speed": (dims, values), "dust": (dims, rng.uniform(5, 50, values.shape))},
-        {"run": times[rows], "lead": pd.to_timedelta(leads, "h"), "station": readings["station"]},
+        {"run": starts, "lead": pd.to_timedelta(leads, "h"), "station": readings["station"]},
     )
     return readings, Guidance(runs, "2h", {"pm25": "dust"}, "wrf")
 
@@ -43,7 +44,7 @@ def test_the_report_names_the_true_driver_and_the_gain(tmp_path):
     run = derive(Run(settings, issued, readings, {}, {"pm25": fitted}, {"pm25": forecast}, {}))
     page = report_of(run, tmp_path)
     assert "It is raised by light wind." in page.text and "wrf (raw model)" in page.text
-    assert "less error with guidance" in page.text and page.warnings == []
+    assert page.warnings == [] and "less error with guidance" in page.text
 
 
 def test_a_backtests_references_are_found_among_its_models():
