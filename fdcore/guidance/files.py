@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from fdcore.sources.files.source import few_warnings, with_progress
 from .batch import RunBatch
 from .grids import Garbled, is_gridded, read_runs
 from .rows import names_given
+from .store import RECENT
 from .tables import RunTables
 
 _MAX_NAMES = 2000
@@ -80,13 +81,13 @@ class _Reader:
 
     def batches(self, path: Path) -> list[RunBatch]:
         """Nothing of a file is given until all of it has been read."""
-        setting, batches = self.setting, []
+        setting, batches = self.setting, list[RunBatch]()
         if is_gridded(path):
             maps, offered = tuple(setting.forecasts.values()), []
             for part in read_runs(path, self.places, setting.variables or None, maps):
                 self.warnings += part.warnings
                 offered += part.offered
-                batches.append(RunBatch(part.runs, maps=part.maps))
+                batches = _with_recent_maps([*batches, RunBatch(part.runs, maps=part.maps)])
         else:
             tables = self.tables.read(path)
             batches = list(map(RunBatch, tables))
@@ -107,3 +108,13 @@ class _Reader:
             if known and (typos := [name for name in names if name not in known]):
                 return f"{setting.label}, `{key}`: {unknown('variable', typos[0], known)}"
         return None
+
+
+def _with_recent_maps(batches: list[RunBatch]) -> list[RunBatch]:
+    """A file may hold a year of runs, and the store would drop the older ones' maps anyway."""
+    runs = [set(batch.maps["run"].values) if batch.maps else set() for batch in batches]
+    recent = sorted(set().union(*runs))[-RECENT:]
+    return [
+        batch if own.intersection(recent) else replace(batch, maps=None)
+        for batch, own in zip(batches, runs, strict=True)
+    ]
