@@ -9,9 +9,12 @@ import numpy as np
 
 from fdcore.errors import InputError
 
-from .spelling import parse
+from .spelling import parse, standard_spelling
 
 _MOLAR_VOLUME = 24.4654  # litres of an ideal gas at 25 °C and 1013.25 hPa
+_AIR_DENSITY = 1.184  # kg/m³, likewise
+_BY_MASS = (("kg", 1), ("kg", -1))
+_BY_VOLUME = ("ppm", "ppb", "pptv")
 _PINT_NAMES = {"%": "percent", "mH2O": "meter_H2O", "cal": "cal_it", "year": "tropical_year"}
 _TEMPERATURES: dict[tuple, str] = {((symbol, 1),): symbol for symbol in ("degC", "degF", "K")}
 _RAIN_DEPTHS = ((("mm", 1),), (("inch", 1),))
@@ -50,6 +53,10 @@ def _affine_map(
     if source and target:
         zero, hundred = (registry.Quantity(t, source).to(target).magnitude for t in (0, 100))
         return _round_noise((hundred - zero) / 100), _round_noise(zero)
+    if parse(given) == (0, _BY_MASS) and (
+        standard_spelling(wanted) in _BY_VOLUME or _quantity(wanted).check("[density]")
+    ):  # a share of the air's mass, as chemistry models give it
+        return _AIR_DENSITY * _affine_map("kg m-3", wanted, molar_mass, seconds)[0], 0.0
     ratio = _quantity(given) / _quantity(wanted)
     if ratio.dimensionless and _is_angle(given) == _is_angle(wanted):
         return _round_noise(ratio.to("").magnitude), 0.0

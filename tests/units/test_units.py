@@ -87,6 +87,13 @@ def test_a_ppb_weighs_what_the_published_tables_say(molar_mass, factor):
     assert convert(one, "ug m-3", "ppb", molar_mass) == pytest.approx(1 / factor, rel=2e-3)
 
 
+def test_a_mass_mixing_ratio_is_a_share_of_the_airs_mass():
+    share = np.array([1e-9])
+    assert convert(share, "kg kg-1", "ppb", 48.0) == pytest.approx(28.96 / 48, rel=1e-3)
+    assert convert(share, "kg kg**-1", "ug m-3") == pytest.approx(101.325 / 0.28705 / 298.15, 1e-3)
+    assert convert(share, "kg/kg", "g kg-1") == pytest.approx(1e-6)
+
+
 @pytest.mark.parametrize(
     ("value", "given_as", "wanted", "interval", "expected"),
     [
