@@ -95,7 +95,7 @@ def times_of(
     for coordinate, zero in ((lead, 0), (valid, run)):
         if coordinate is not None and attr(coordinate, "bounds") in file.variables:
             edges = seconds(coordinate, bounds=True)
-            return run, edges.max(edges.dims[-1]) - zero, edges.min(edges.dims[-1]) - zero
+            return run, edges.max(axis=-1) - zero, edges.min(axis=-1) - zero
     end = seconds(lead) if lead is not None else seconds(valid) - run
     return run, end, xr.Variable((), np.nan)
 

@@ -90,7 +90,7 @@ class Collector:
     ) -> None:
         """Sample ``(field, cell)``."""
         for number, sampler in enumerate(samplers):
-            values = sampler.sample(fields, quantity) * np.float32(quantity.factor)
+            values = sampler.sample(fields, quantity)
             self._blocks.setdefault((number > 0, quantity.key, member), []).append((when, values))
             self._about[number > 0, quantity.key] = quantity, sampler
             self._size += values.size

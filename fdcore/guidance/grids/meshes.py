@@ -82,7 +82,7 @@ class Curvilinear(Mesh):
         self.lat, self.lon, self.shape = lat, lon, lat.shape
         first, before, last = self._points(len(lat) // 2, np.array([0, -2, -1]))
         seam = np.linalg.norm(first - last) / np.linalg.norm(last - before)
-        self.wraps = self.shape[1] > 3 and 0.5 < seam < 1.5
+        self.wraps = self.shape[1] > 3 and bool(0.5 < seam < 1.5)
 
     def locate(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Inverts the bilinear map from cells to space, by Gauss-Newton from a cell nearby."""

@@ -30,8 +30,8 @@ from .sampling import Sampler
 _CELLS_AT_ONCE = 500_000
 _SAME_STATION = 5.0  # km; a file may give the middle of the model's cell as the place
 _ROLES = {
-    "lat": ("latitude", r"degrees?_?n(orth)?", r"(nav_|x)?lat(itude)?(_\w+)?"),
-    "lon": ("longitude", r"degrees?_?e(ast)?", r"(nav_|x)?lon(g|gitude)?(_\w+)?"),
+    "lat": ("latitude", r"degrees?_?n(orth)?", r"(nav_|x)?lat(itude)?(_\d+|_rho)?"),
+    "lon": ("longitude", r"degrees?_?e(ast)?", r"(nav_|x)?lon(g|gitude)?(_\d+|_rho)?"),
     "y": ("projection_y_coordinate|grid_latitude", "", "y|rlat"),
     "x": ("projection_x_coordinate|grid_longitude", "", "x|rlon"),
     "member": ("realization", "", r"realization|number|(ens(emble)?_?)?members?|ens(emble)?\d?"),
@@ -281,7 +281,7 @@ def _space(file: Any, variable: Any, roles: dict[str | None, Any], collector: Co
     lat, lon, y, x = (roles.get(role) for role in ("lat", "lon", "y", "x"))
     if lat is not None and lon is not None:
         if lat.ndim == lon.ndim == 1 and lat.dimensions != lon.dimensions:
-            mesh = Axes(*(numbers(axis).astype(float) for axis in (lat, lon)))
+            mesh = Axes(numbers(lat).astype(float), numbers(lon).astype(float))
             return _Space((*lat.dimensions, *lon.dimensions), _ordered(mesh, collector.path))
         if lat.ndim == 2 and lat.dimensions == lon.dimensions and min(lat.shape) > 1:
             is_turned = x is not None and x.dimensions == lat.dimensions[:1]
@@ -297,7 +297,7 @@ def _space(file: Any, variable: Any, roles: dict[str | None, Any], collector: Co
                 f"{collector.path}: it is not known where the cells of {variable.name} are; add a "
                 "CF grid_mapping, or latitudes and longitudes on its y and x"
             ) from None
-        crs = crs.source_crs if crs.is_bound else crs
+        crs = (crs.is_bound and crs.source_crs) or crs
         metres = {"km": 1000.0, "m": 1.0}.get(attr(x, "units"))
         scale = metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
         axes = (numbers(axis).astype(float) * scale for axis in (y, x))

@@ -22,8 +22,6 @@ _SPELLINGS = {
 }
 _WATER = re.compile(r"precip|rain|snow|runoff|evapo")
 _DEPTHS = {"kg m-2": "mm", "kg m-2 s-1": "mm s-1"}
-_TRACER = re.compile(r"^(?!.*(water|cloud|ice\b|snow|rain|graupel)).*mass.(mixing|fraction)")
-_AIR = 1.184e9  # µg in a cubic metre, at 25 °C and 1013.25 hPa
 _COMPONENTS = {
     "u": r"eastward.wind|\bx_wind|\bu.(wind.)?component|\bu.wind|\bzonal.wind|^u10m?\b|^ugrd",
     "v": r"northward.wind|\by_wind|\bv.(wind.)?component|\bv.wind|meridional.wind|^v10m?\b|^vgrd",
@@ -58,7 +56,6 @@ class Quantity:
     key: Key
     attrs: dict[str, str]
     categorical: bool = False
-    factor: float = 1.0
     grid_relative: bool = False
 
     @classmethod
@@ -73,18 +70,16 @@ class Quantity:
     ) -> Self:
         words = f"{key.name} {long_name} {standard_name}".lower()
         categorical = categorical or "code table" in units.lower()
-        units, factor = "1" if categorical else _SPELLINGS.get(units.lower(), units), 1.0
+        units = "1" if categorical else _SPELLINGS.get(units.lower(), units)
         units = standard_spelling(units) if is_unit(units) else units.replace("**", "")
         if _WATER.search(words):
             units = _DEPTHS.get(units, units)
-        if units == "kg kg-1" and _TRACER.search(words):  # or it would pass for a ratio of volumes
-            units, factor = "ug m-3", _AIR
         attrs = {"units": units, "long_name": long_name, "standard_name": standard_name}
         for component, pattern in _COMPONENTS.items():
             if re.search(pattern, words) and not _NOT_WIND.search(words):
                 attrs |= {"component": component} | _wind_names(key.name)
         attrs = {name: text for name, text in attrs.items() if text}
-        return cls(key, attrs, categorical, factor, grid_relative and "component" in attrs)
+        return cls(key, attrs, categorical, grid_relative and "component" in attrs)
 
     @property
     def is_direction(self) -> bool:
