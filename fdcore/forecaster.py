@@ -13,7 +13,7 @@ from .blend.copula import sample_paths
 from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
 from .guidance.runs import WITHOUT_GUIDANCE, AlignedRuns, Guidance, aligned
-from .notes import Note
+from .notes import Note, expendable
 from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
 from .series.arrays import places_of, values_of
 from .settings.grid import Grid
@@ -76,6 +76,10 @@ class Forecaster(Stored, key="forecaster"):
                     "the field could not be fitted", exc_info=not isinstance(error, TooLittleData)
                 )
                 notes.append(Note("no_field").because(error))
+        if field is not None:
+            with expendable(Note("drift_failed"), notes):
+                field = field.with_drift(readings, _each(guidance))
+                notes += field.notes
         basis = np.where(own, OWN, np.where(placed & (field is not None), NEIGHBOURS, NETWORK))
         if NEIGHBOURS in basis:
             notes.append(Note("from_neighbours", stations=stations[basis == NEIGHBOURS]))
@@ -127,7 +131,7 @@ class Forecaster(Stored, key="forecaster"):
             readings.isel(station=own), origins, each_model, at_own, past=past
         )
         if (self.basis != OWN).any():
-            issued = self._at_every_station(issued, readings)
+            issued = self._at_every_station(issued, readings, _each(guidance))
         if runs:
             issued = _with_references(issued, runs, self.target)
         chances = [
@@ -141,13 +145,17 @@ class Forecaster(Stored, key="forecaster"):
             exceed=(cells.dims, np.reshape(chances, cells.shape)), basis=("station", self.basis)
         )
 
-    def grid(self, issued: xr.Dataset, **settings: Any) -> xr.Dataset:
+    def grid(
+        self, issued: xr.Dataset, guidance: Guidance | Sequence[Guidance] = (), **settings: Any
+    ) -> xr.Dataset:
         """The forecast as a map, georeferenced so that GIS tools open its ``to_netcdf``.
 
         Parameters
         ----------
         issued
             One origin's forecast, from ``issue``.
+        guidance
+            As for ``issue``. A model's ``maps`` shape this one, if the fit found that they help.
         **settings
             The keys of ``[grid]``: ``resolution``, ``crs`` and ``boundary``.
         """
@@ -157,7 +165,8 @@ class Forecaster(Stored, key="forecaster"):
             if issued.sizes["origin"] > 1:
                 raise InputError("a map is of one origin; choose it with .isel(origin=...)")
             issued = issued.isel(origin=0)
-        return georeferenced(forecast_grid(self.field, issued, Grid(**settings)))
+        field = self.field.on_maps(_each(guidance), issued)
+        return georeferenced(forecast_grid(field, issued, Grid(**settings)))
 
     def paths(self, issued: xr.Dataset) -> xr.DataArray:
         """Sample paths of one origin's forecast, ``(path, lead, station)``, with its quantiles.
@@ -177,32 +186,41 @@ class Forecaster(Stored, key="forecaster"):
         coords = quantiles.isel(quantile=0, drop=True).coords
         return xr.DataArray(np.moveaxis(paths, -1, 0), coords, ("path", "lead", "station"))
 
-    def _at_every_station(self, issued: xr.Dataset, readings: xr.Dataset) -> xr.Dataset:
+    def _at_every_station(
+        self, issued: xr.Dataset, readings: xr.Dataset, guidance: Sequence[Guidance]
+    ) -> xr.Dataset:
         by_station = {name: c for name, c in readings.coords.items() if c.dims == ("station",)}
         never = {"age": np.inf, "missed": np.inf}
         issued = issued.reindex(station=readings["station"].values, fill_value=never)
         issued = issued.assign_coords(by_station)
-        self._borrow(issued["quantiles"], readings, steps=1)
+        field = self.field and self.field.at_stations(guidance, issued)
+        self._borrow(field, issued["quantiles"], readings, steps=1)
         for number, threshold in enumerate(self.target.thresholds):
-            self._borrow(issued["threshold_quantiles"][number], readings, threshold.steps)
+            self._borrow(field, issued["threshold_quantiles"][number], readings, threshold.steps)
         if "without_guidance" in issued:
-            self._borrow(issued["without_guidance"], readings, steps=1)
+            self._borrow(self.field, issued["without_guidance"], readings, steps=1)
         issued["models"][-1] = issued["quantiles"].values[..., MEDIAN]
         if "model_quantiles" in issued:
             issued["model_quantiles"][-1] = issued["quantiles"].values
         return issued
 
-    def _borrow(self, quantiles: xr.DataArray, readings: xr.Dataset, steps: int) -> None:
+    def _borrow(
+        self, field: Field | None, quantiles: xr.DataArray, readings: xr.Dataset, steps: int
+    ) -> None:
         """Fill in, in place, the quantiles of the stations that have none of their own."""
         nearby, values = self.basis == NEIGHBOURS, quantiles.values
-        if self.field is not None and nearby.any():
+        if field is not None and nearby.any():
             lat, lon = (degrees[nearby] for degrees in places_of(readings))
-            values[:, :, nearby] = self.field.at(quantiles, lat, lon, steps).values
+            values[:, :, nearby] = field.at(quantiles, lat, lon, steps).values
         if (self.basis == NETWORK).any():
             # It could be like any of the others, so its distribution is the mixture of theirs.
             others = values[:, :, self.basis == OWN].reshape(*values.shape[:2], -1)
             mixture = np.moveaxis(np.quantile(others, LEVELS, axis=-1, method="hazen"), 0, -1)
             values[:, :, self.basis == NETWORK] = mixture[:, :, None]
+
+
+def _each(guidance: Guidance | Sequence[Guidance]) -> Sequence[Guidance]:
+    return [guidance] if isinstance(guidance, Guidance) else guidance
 
 
 def _with_references(issued: xr.Dataset, runs: Sequence[AlignedRuns], target: Target) -> xr.Dataset:

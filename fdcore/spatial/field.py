@@ -1,6 +1,7 @@
 """Kriging of the stations' forecasts to any place, with the error of interpolation added."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from fdcore.errors import InputError, TooLittleData, unknown
+from fdcore.guidance.runs import Guidance
 from fdcore.notes import Note
 from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from fdcore.numerics.sphere import points_of
@@ -17,6 +19,7 @@ from fdcore.series.transform import Transform
 from fdcore.stored import Stored
 from fdcore.target import Target
 
+from .drift import Drift, MapPattern, Pattern, has_map
 from .idw import idw
 from .kriging import error_variance, kriging, leave_one_out
 from .psplines import best_penalty, psplines
@@ -57,6 +60,10 @@ class Field(Stored, key="field"):
     mean_variogram: Variogram
     anomaly_variogram: Variogram
     penalty: float  # of the P-splines
+    drift: Drift | None = None
+    # Of one issue, and so not stored: what the drift follows, and what there is to say of it.
+    pattern: Pattern | None = field(default=None, init=False)
+    notes: list[Note] = field(default_factory=list, init=False)
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target, method: str = "kriging") -> Self:
@@ -88,6 +95,49 @@ class Field(Stored, key="field"):
             transform, method, used, means, spread, mean_variogram, anomaly_variogram, penalty
         )
 
+    def with_drift(self, readings: xr.Dataset, guidance: Sequence[Guidance]) -> Self:
+        """Test each model that has a grid of this variable, and keep the one that helps most."""
+        readings, transform = readings.isel(station=self.used), self.transform.at(*self.places)
+        drifts = [
+            Drift.fit(one, readings, transform, self.anomaly_variogram)
+            for one in guidance
+            if has_map(one, transform.target)
+        ]
+        if not drifts:
+            return self
+        best = max(drifts, key=lambda drift: (drift.coefficient > 0, drift.gain or 0))
+        fitted = replace(self, drift=best)
+        if best.coefficient:
+            fitted.notes.append(Note("drift_used", model=best.source, gain=best.gain))
+        elif best.gain is None:
+            fitted.notes.append(Note("drift_untested", model=best.source))
+        else:
+            fitted.notes.append(Note("drift_no_gain", model=best.source, gain=max(best.gain, 0.0)))
+        return fitted
+
+    def at_stations(self, guidance: Sequence[Guidance], issued: xr.Dataset) -> Self:
+        """The field that carries ``issued`` to its listed stations, following the drift."""
+        return self._following(Pattern, guidance, issued)
+
+    def on_maps(self, guidance: Sequence[Guidance], issued: xr.Dataset) -> Self:
+        """The field that carries one origin's forecast to any place, following the drift."""
+        return self._following(MapPattern, guidance, issued)
+
+    def _following(
+        self, kind: type[Pattern], guidance: Sequence[Guidance], issued: xr.Dataset
+    ) -> Self:
+        following, target = replace(self), self.transform.target
+        if self.drift is None or not self.drift.coefficient:
+            return following
+        for one in guidance:
+            if one.name == self.drift.source and has_map(one, target):
+                pattern = kind.of(one, issued, target)
+                if np.isfinite(pattern.at(*self.places)[0]).any():
+                    object.__setattr__(following, "pattern", pattern)
+                    return following
+        following.notes.append(Note("drift_no_run", model=self.drift.source))
+        return following
+
     @property
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of the stations that the field rests on."""
@@ -109,6 +159,7 @@ class Field(Stored, key="field"):
         quantiles = quantiles.transpose(..., "station", "quantile")
         frame = quantiles.isel(station=0, quantile=0, drop=True)
         times, target = self._times(frame), self.transform.target
+        follows = self.pattern and np.array_equal(times.ravel(), self.pattern.times.ravel())
         # For the sun, a period of many days is its middle day.
         span = min(steps * target.step, max(target.step, pd.Timedelta(days=1)))
         times = times - ((steps * target.step - span) / 2).to_timedelta64()
@@ -125,6 +176,8 @@ class Field(Stored, key="field"):
         for number, present in enumerate(patterns):
             rows = which.ravel() == number
             surfaces[rows] = self._interpolate(transformed[rows][..., present], present, places)
+        if follows:
+            surfaces[..., located] += self._drift_at(lat[located], lon[located], steps)[:, None]
 
         surfaces = transform.at(lat, lon).inverse(surfaces, times)
         surfaces[~np.isfinite(values).all(axis=2).any(axis=1)] = np.nan
@@ -166,6 +219,25 @@ class Field(Stored, key="field"):
             name=values.name,
             attrs=values.attrs,
         )
+
+    def _drift_at(self, lat: np.ndarray, lon: np.ndarray, steps: int) -> np.ndarray:
+        """What the model's pattern adds on the transformed scale, ``(row, place)``."""
+        assert self.drift is not None and self.pattern is not None
+        times, (values, share) = self.pattern.times, self.pattern.at(lat, lon)
+        known = np.full((*times.shape, len(self.used)), np.nan)
+        known[..., self.used] = self.transform.at(*self.places).forward(
+            self.pattern.at(*self.places)[0], times
+        )
+        kriged = self.surface(xr.DataArray(known, dims=("origin", "lead", "station")), lat, lon)
+        missed = np.nan_to_num(self.transform.at(lat, lon).forward(values, times) - kriged.values)
+        added = share * np.clip(
+            self.drift.coefficient * missed, -self.drift.limit, self.drift.limit
+        )
+        if steps > 1:  # over those of the window's steps that lie ahead
+            total = added.cumsum(axis=1)
+            total[:, steps:] = total[:, steps:] - total[:, :-steps]
+            added = total / np.minimum(np.arange(times.shape[1]) + 1, steps)[:, None]
+        return added.reshape(times.size, len(lat))
 
     def _checked(self, values: xr.DataArray, lat: Any, lon: Any) -> tuple[np.ndarray, np.ndarray]:
         if values.sizes.get("station") != len(self.used):
