@@ -202,7 +202,7 @@ def test_networks_share_the_limits_and_a_backfill_leaves_room_for_new_runs(serve
     puller = Puller(server, 6, backfill="9d", **RAIN).pull()
     assert (len(puller.runs), server.spent()) == (1, 6)
     clock.advance("1D")
-    assert puller.pull().references()[0] == pd.Timestamp("2026-09-01 18:00")
+    assert puller.pull().references()[0] == pd.Timestamp("2026-09-02")
 
 
 @pytest.mark.parametrize("seconds", quota.FREE)
