@@ -18,6 +18,7 @@ MODELS = {
     "arh": "fdcore.models.arh:Arh",
     "kernel": "fdcore.models.kernel:Kernel",
     "boosted": "fdcore.models.boosted:Boosted",
+    "pretrained": "fdcore.models.pretrained:Pretrained",
     "sarh_published": "fdcore.models.published:PublishedSarh",
     "sarima_published": "fdcore.models.published:PublishedSarima",
     "cycle_arima_published": "fdcore.models.published:PublishedCycleArima",
