@@ -26,7 +26,7 @@ from .members import FittedMember, predict_members
 # The members' share before any evidence, by the days of record that the stack has learned from.
 _PRIOR_DAYS, _PRIOR_SHARES = (14, 365), (0.7, 0.5)
 _PRIOR_SD = 0.15
-_WIDTHS, _WIDTH_SD = np.exp(np.linspace(-0.3, 0.3, 7)), 0.07
+_WIDTHS, _WIDTH_SD = np.exp(np.linspace(-0.3, 0.3, 7)), 0.1
 # Per independent forecast, of a loss relative to the least. Faster, it chases the last episode.
 _LEARNING_RATE = 2.0
 _POOLED_LEADS = 1.5  # width, in log lead, of the leads that inform one weight
