@@ -8,7 +8,7 @@ import pandas as pd
 
 from .stored import Stored
 
-TransformName = Literal["none", "log", "sqrt", "clear_sky"]
+TransformName = Literal["none", "auto", "log", "sqrt", "clear_sky"]
 Cycle = Literal["day", "week", "year"]
 
 CYCLE_LENGTHS: dict[Cycle, pd.Timedelta] = {

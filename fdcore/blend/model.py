@@ -97,7 +97,7 @@ class Blend(Model, key="model:blend"):
         mae = np.array([mean_by_lead(np.abs(f - observed)) for f in (*forecasts, median)])
         coverage = mean_by_lead(covered(offsets[..., 0], offsets[..., -1], errors))
         notes += _short_record_notes(names, mae, errors)
-        if transform.kind != target.transform:
+        if target.transform == "clear_sky" != transform.kind:
             notes.append(Note("sun_not_used"))
 
         online, guided = Online.fit(blended, errors, window["time"].values, origins, target), None

@@ -23,7 +23,7 @@ Form = Literal["plain", "log", "clear_sky", "sin", "cos"]
 
 _NORMAL = "21D"
 _MAX_CHANNELS = 16
-_MIN_VALUES = 48
+_MIN_RECORD = "5D"
 _CLIP = 8.0  # standard deviations
 _SKEWED = 0.4  # the coefficient of variation from which a positive variable is taken in logarithms
 # A run is not the model that was learned if this share of it lies so far outside all that was seen.
@@ -87,7 +87,7 @@ def fit_channels(
                 mean = mean_of_observed(values, axis=0)
                 sd = np.sqrt(mean_of_observed((values - mean) ** 2, axis=0))
                 varies = sd > 1e-6 * np.abs(mean)
-                if np.isfinite(values[:, varies]).sum() < _MIN_VALUES:
+                if np.isfinite(values[:, varies]).any(axis=1).sum() < target.steps(_MIN_RECORD) / 2:
                     continue
                 sd = np.maximum(sd, 1e-3 * np.median(sd[varies]))
                 values = (values - mean) / sd

@@ -12,7 +12,7 @@ from fdcore.stored import Stored
 from fdcore.target import Target, TransformName
 
 from .arrays import places_of, values_of
-from .rolling import PastMeans
+from .rolling import PastMeans, mean_of_observed
 
 # The logarithm is taken of the value plus this share of the mean, so that zeros and the
 # instrument's noise near zero do not become the largest errors.
@@ -22,6 +22,7 @@ TWILIGHT = 30.0
 # Beyond this share of all light arriving in the dark, the clock or the places must be wrong.
 STRAY_LIGHT = 0.02
 Z90 = 1.645  # a value ± Z90 standard deviations is its 90 % interval
+_MIN_DAYS, _MIN_LOG_SD = 14, 0.3  # of the days' means, for the level to show its effect
 _NIGHT_OFFSET = 3.0  # W/m² that a thermopile may read in the dark
 
 
@@ -49,6 +50,8 @@ class Transform(Stored, key="transform"):
         mean = float(np.maximum(observed - floor, 0).mean()) if observed.size else 0.0
         lat, lon = places_of(readings)
         transform = cls(target, target.transform, floor, LOG_SHIFT * mean or 1.0, lat, lon)
+        if target.transform == "auto":
+            return replace(transform, kind=_by_spread_and_level(values, target))
         if target.transform != "clear_sky":
             return transform
         transform = transform.at(lat, lon)
@@ -156,6 +159,25 @@ class Transform(Stored, key="transform"):
         distinct, index = np.unique(times, return_inverse=True)
         sky = clear_sky(distinct, self.target.step, self.lat, self.lon)
         return sky[index.reshape(np.shape(times))]
+
+
+def _by_spread_and_level(values: np.ndarray, target: Target) -> TransformName:
+    """Tukey's spread-versus-level slope, of each day's mean step on its mean, within stations.
+
+    It is 1 where errors are in proportion to the level, as in a river's flow, and ½ for counts.
+    """
+    day = max(target.steps("1D"), 8)
+    if len(values) < _MIN_DAYS * day or (values < 0).any():
+        return "none"
+    days = values[len(values) % day :].reshape(-1, day, values.shape[1])
+    both = np.array([mean_of_observed(x, axis=1) for x in (days, np.abs(np.diff(days, axis=1)))])
+    both = np.log(np.where((both > 0).all(axis=0), both, np.nan))
+    level, spread = (both - mean_of_observed(both, axis=1)[:, None]).reshape(2, -1)
+    variance = mean_of_observed(level**2, axis=0, empty=0.0)
+    if variance < _MIN_LOG_SD**2:
+        return "none"
+    slope = mean_of_observed(level * spread, axis=0) / variance
+    return "log" if slope > 0.75 else "sqrt" if slope > 0.35 else "none"
 
 
 def in_units(

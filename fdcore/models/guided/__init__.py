@@ -8,7 +8,7 @@ from .analogues import Analogues
 from .arima_errors import ArimaErrors
 from .cases import Cases, Correction
 from .forcing import Forcing
-from .mos import Mos
+from .mos import Control, Mos
 from .trees import Trees
 
 CORRECTIONS: dict[str, type[Correction]] = {
@@ -18,4 +18,4 @@ CORRECTIONS: dict[str, type[Correction]] = {
     "kernel": Analogues,
 }
 
-__all__ = ["CORRECTIONS", "Cases", "Correction", "Mos"]
+__all__ = ["CORRECTIONS", "Cases", "Control", "Correction", "Mos"]

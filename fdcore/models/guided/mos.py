@@ -34,8 +34,10 @@ class Regression(Correction, key="guidance_regression"):
     def fit(cls, cases: Cases, columns: list[np.ndarray], sample: Sample) -> Self:
         x, station = np.nan_to_num(table_of(columns, sample.cells), copy=False), sample.cells[2]
         is_target = [cases.series.channels[number].is_target for number in cls.channels(cases)]
-        favoured = np.append(np.repeat(is_target, (len(columns) - 2) // len(is_target)), [1, 1])
-        ridge = np.where(favoured, _TARGET_RIDGE, 1) * _RIDGE / sample.days
+        each = (len(columns) - 2) // max(len(is_target), 1)
+        favoured = np.append(np.repeat(is_target, each), [True, True])
+        days = sample.days * np.maximum((x != 0).mean(axis=0), 1e-3)  # a channel may be new
+        ridge = np.where(favoured, _TARGET_RIDGE, 1) * _RIDGE / days
         coefficients = _fit_folds(x, sample, ridge)
         gain, stations = [], cases.observed.shape[1]
         for fold, fitted in enumerate(coefficients @ x.T):
@@ -83,6 +85,19 @@ class Mos(Regression, key="guidance:mos"):
         for number, coefficient in enumerate(self.coefficients.mean(axis=0)[:-2]):
             total[number // each] += np.nan_to_num(columns[number]) * coefficient
         return total * self.gain.mean(axis=0).astype("f4")
+
+
+@dataclass(frozen=True, eq=False)
+class Control(Regression, key="guidance:control"):
+    """``Mos`` without any channel. What this gains is no merit of the guidance."""
+
+    @staticmethod
+    def channels(cases: Cases) -> np.ndarray:
+        return np.arange(0)
+
+    @staticmethod
+    def columns(cases: Cases, groups: Groups) -> list[np.ndarray]:
+        return own_terms(cases)
 
 
 def own_terms(cases: Cases) -> list[np.ndarray]:

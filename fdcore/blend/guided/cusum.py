@@ -5,16 +5,15 @@ from typing import Self
 
 import numpy as np
 
+from fdcore.blend.online import WINDOW
 from fdcore.compiled import compiled
 from fdcore.series.rolling import mean_of_observed, running_mean
 from fdcore.stored import Stored
 from fdcore.target import Target
 
-from .online import WINDOW
-
 # The deficit, in standard deviations of a day's saving, at which guidance starts to count for
 # less, and for nothing. It grows no further than the last, so that guidance can soon come back.
-_FALTERING, _FAILING, _CEILING = 2.5, 4.0, 5.0
+_FALTERING, _FAILING, _CEILING = 4.0, 6.0, 6.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,8 @@ class Cusum(Stored, key="guidance_cusum"):
         times, means = _by_time(valid, saved)
         day = max(target.steps("1D"), 4)
         daily = running_mean(means, day)[day - 1 :] * day
-        # A robust deviation, or the harm done since an upgrade would excuse itself.
-        sd = 1.4826 * np.median(np.abs(daily - np.median(daily))) if len(daily) else 0.0
+        # Without the newest days, or the harm done since an upgrade would excuse itself.
+        sd = daily[: max(len(daily) - 14 * day, len(daily) // 2)].std() if len(daily) > 1 else 0.0
         recent = times > times[-1] - target.steps(WINDOW) * target.step.to_timedelta64()
         return cls(times[recent], means[recent], float(sd) + 1e-9)
 
