@@ -91,7 +91,7 @@ def fit_channels(
                     continue
                 sd = np.maximum(sd, 1e-3 * np.median(sd[varies]))
                 values = (values - mean) / sd
-                names = (str(attrs.get(key, "")) for key in ("long_name", "standard_name"))
+                names = str(attrs.get("long_name", "")), str(attrs.get("standard_name", ""))
                 ends = np.fmin.reduce(values), np.fmax.reduce(values)
                 channels.append(
                     Channel(model.name, name, form, is_target, *names, shift, mean, sd, *ends)

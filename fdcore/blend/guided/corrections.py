@@ -167,12 +167,8 @@ def cross_fit(
     fitted = [of_member(name) for name in names]
     by_model = {name: correction for name, (correction, _) in zip(names, fitted, strict=True)}
     members = _corrected(unguided, everything, names, added, [own for _, own in fitted])
-    return (
-        Corrections(list(series.channels), importance, growth, mos, by_model),
-        members,
-        control,
-        cases,
-    )
+    corrections = Corrections(list(series.channels), importance, growth, mos, by_model)
+    return corrections, members + control, cases
 
 
 def _groups(unguided: Unguided, name: str) -> list:
