@@ -9,6 +9,7 @@ import pandas as pd
 from .stored import Stored
 
 TransformName = Literal["none", "auto", "log", "sqrt", "clear_sky"]
+Kind = Literal["mean", "sum", "counter", "direction"]
 Cycle = Literal["day", "week", "year"]
 
 CYCLE_LENGTHS: dict[Cycle, pd.Timedelta] = {
@@ -28,12 +29,15 @@ class Threshold(Stored, key="threshold"):
         What outputs call it, and its value in the variable's units.
     steps, below
         The length of the running mean, and whether it is crossed downwards.
+    warn_at
+        The chance from which to warn.
     """
 
     name: str
     level: float
     steps: int = 1
     below: bool = False
+    warn_at: float = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ class Target(Stored, key="target"):
         The limits to give chances for, and the seed of every random draw.
     derived
         Stations that are sums of others, and no reading of a place.
+    kind
+        The kind of quantity, as the config key.
     """
 
     variable: str
@@ -73,6 +79,7 @@ class Target(Stored, key="target"):
     thresholds: tuple[Threshold, ...] = ()
     seed: int = 0
     derived: tuple[str, ...] = ()
+    kind: Kind = "mean"
 
     def steps(self, duration: str | pd.Timedelta) -> int:
         """How many steps make up ``duration``; at least one."""

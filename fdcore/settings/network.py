@@ -81,6 +81,7 @@ class Network(Section):
             timezone=self.timezone,
             country=self.country,
             transform=variable.transform,
+            kind=variable.kind,
             lower=-math.inf if variable.min is None else variable.min,
             upper=math.inf if variable.max is None else variable.max,
             cycles=variable.cycles,
@@ -94,6 +95,7 @@ class Network(Section):
                     level=next(v for v in (setting.above, setting.below) if v is not None),
                     steps=max(1, round(setting.over / self.step)) if setting.over else 1,
                     below=setting.above is None,
+                    warn_at=setting.warn_at or 0.5,
                 )
                 for setting in variable.thresholds
             ),

@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, PositiveFloat, model_validator
 
-from fdcore.target import Cycle, TransformName
+from fdcore.target import Cycle, Kind, TransformName
 from fdcore.units import standard_spelling
 
-from .fields import Duration, Name, Section
+from .fields import Name, Section
+from .limits import DailySetting, ThresholdSetting
 
 Check = Literal["spike", "stuck", "neighbours"]
 
@@ -26,21 +27,9 @@ _SUFFIXES = (
 _DIRECTION = r"wd|wdir|mwd|(wind|wave|current)_?dir\w*|\w*direction|dir(eccion|ecao)?_\w+"
 
 
-class ThresholdSetting(Section):
-    name: Name
-    above: float | None = None
-    below: float | None = None
-    over: Duration | None = None
-
-    @model_validator(mode="after")
-    def _has_one_side(self) -> Self:
-        if (self.above is None) == (self.below is None):
-            raise ValueError("a threshold needs either `above` or `below`, and not both")
-        return self
-
-
 class Variable(Section):
     role: Literal["forecast", "covariate", "known_ahead"] = "forecast"
+    kind: Kind = "mean"
     column: str | None = None
     spellings: tuple[str, ...] = ()  # other column names that mean this variable
     units: Annotated[str, AfterValidator(standard_spelling)] | None = None
@@ -55,6 +44,7 @@ class Variable(Section):
     transform: TransformName = "none"
     cycles: tuple[Cycle, ...] = ("day", "week", "year")
     thresholds: tuple[ThresholdSetting, ...] = ()
+    daily: tuple[DailySetting, ...] = ()
 
     def is_circular(self, name: str) -> bool:
         if self.circular is not None:
