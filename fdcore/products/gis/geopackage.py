@@ -9,9 +9,9 @@ import pyogrio
 import shapely
 
 from fdcore.notes import Note, expendable
+from fdcore.outlook.districts import districts_of
 from fdcore.outlook.result import Run
 from fdcore.products.netcdf.cf import global_attributes
-from fdcore.spatial.boundary import read_boundary
 
 from .areas import area_styles, likely_areas
 from .districts import district_styles, summarise_districts
@@ -34,13 +34,12 @@ def write_geopackage(run: Run, path: Path) -> list[Note]:
         with expendable(Note("no_likely_areas", file=path.name), notes):
             _write(run, path, "likely_areas", likely_areas(run), "MultiPolygon")
             styles["likely_areas"] = area_styles(run)
-    if run.common_grids and run.network.grid.boundary:
-        with expendable(Note("no_districts", file=path.name), notes):
-            if len(boundary := read_boundary(run.network.grid.boundary)) > 1:
-                summary, by_time = summarise_districts(run, boundary)
-                _write(run, path, "districts", summary, "MultiPolygon")
-                _write(run, path, "districts_by_time", by_time, None)
-                styles["districts"] = district_styles(run, summary)
+    with expendable(Note("no_districts", file=path.name), notes):
+        if districts := districts_of(run.network, run.common_grids, run.readings):
+            summary, by_time = summarise_districts(run, districts)
+            _write(run, path, "districts", summary, "MultiPolygon")
+            _write(run, path, "districts_by_time", by_time, None)
+            styles["districts"] = district_styles(run, summary)
     if "qgis" in run.network.outputs.formats:
         _write_styles(styles, path)
     return notes

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -77,8 +78,8 @@ def test_districts_sum_up_the_cells_that_gdal_finds_in_them(town, latest):
     districts = layer(latest, "districts").set_index("district")
     by_time = layer(latest, "districts_by_time").set_index("district")
     assert list(districts.index) == ["Norte", "Sur ñ", "Plaza", "Lejos"]
-    cells = {}
-    for name in ("Norte", "Sur ñ"):
+    cells, stations = {}, xr.load_dataset(latest / "stations.nc")
+    for name, own in (("Norte", [0]), ("Sur ñ", [1, 2, 3])):
         for stem in ("pm25", "pm25_exceed_high", "eaqi_category"):
             with rasterio.open(latest / f"rasters/{stem}.tif") as raster:
                 shape = districts.loc[[name]].set_crs(None, allow_override=True).segmentize(0.1)
@@ -88,14 +89,35 @@ def test_districts_sum_up_the_cells_that_gdal_finds_in_them(town, latest):
         row, means = districts.loc[name], cells["pm25"].mean(axis=1)
         np.testing.assert_allclose(by_time.loc[name, "pm25_mean"], means, rtol=1e-5)
         figures = row[["pm25_mean", "pm25_peak", "pm25_max"]].tolist()
-        assert figures == pytest.approx([means.mean(), means.max(), cells["pm25"].max()], rel=1e-5)
+        worst = {s: max(cells[s].max(), stations[s].values[own].max()) for s in cells}
+        assert figures == pytest.approx([means.mean(), means.max(), worst["pm25"]], rel=1e-5)
+        assert row["pm25_exceed_high"] == pytest.approx(worst["pm25_exceed_high"])
         assert row["pm25_peak_time"].tz_convert(None) == town.times[means.argmax()]
         shares = (cells["pm25_exceed_high"] >= 0.5).mean(axis=1)
         assert row["pm25_share_high"] == pytest.approx(shares.max())
-        assert row["eaqi_category"] == cells["eaqi_category"].max() and row["coverage"] > 0.9
+        assert row["eaqi_category"] == worst["eaqi_category"] and row["coverage"] > 0.9
     assert districts.loc["Plaza", "pm25_peak"] > districts.loc["Norte", "pm25_peak"]
     far = districts.loc["Lejos"]
     assert far["coverage"] == 0 and far[["pm25_peak_time", "eaqi_category"]].isna().all()
+
+
+def test_a_district_is_never_rated_better_than_a_station_inside_it(town, tmp_path):
+    index = town.indices[1]
+    stations = index.stations.copy(deep=True)
+    stations["category"].loc[{"station": NAMES[2]}] = 6
+    forecast = town.forecasts["pm25"].copy(deep=True)
+    forecast["quantiles"].loc[{"station": NAMES[2]}] = 900
+    forecast["exceed"].loc[{"station": NAMES[2]}] = 1
+    indices, forecasts = [replace(index, stations=stations)], town.forecasts | {"pm25": forecast}
+    write_geopackage(
+        replace(town, indices=indices, forecasts=forecasts), tmp_path / "stations.gpkg"
+    )
+    assert index.grid["category"].max() < 6
+    for name in ("districts", "districts_by_time"):
+        rows = layer(tmp_path, name).set_index("district")
+        worst = rows[["us_nowcast_category", "pm25_max", "pm25_exceed_high"]]
+        assert (worst.loc[["Sur ñ"]] == [6, 900, 1]).all(axis=None)
+        assert (worst.loc[["Norte"], "pm25_max"] < 900).all()
 
 
 def test_the_districts_names_can_be_chosen_and_a_wrong_column_costs_only_them(town, tmp_path):
