@@ -20,12 +20,13 @@ from .settings.grid import Grid
 from .spatial.field import Field
 from .spatial.georeference import georeferenced
 from .spatial.grid import forecast_grid
+from .spatial.reach import out_of_reach
 from .stored import Stored
 from .target import Target
 
 log = logging.getLogger(__name__)
 
-OWN, NEIGHBOURS, NETWORK = "own readings", "neighbours", "network"
+OWN, NEIGHBOURS, NETWORK, NONE = "own readings", "neighbours", "network", "none"
 # With fewer readings than this, a station is better told by the others, if they have more.
 _MIN_READINGS = 24
 
@@ -81,6 +82,10 @@ class Forecaster(Stored, key="forecaster"):
                 field = field.with_drift(readings, _each(guidance))
                 notes += field.notes
         basis = np.where(own, OWN, np.where(placed & (field is not None), NEIGHBOURS, NETWORK))
+        far, reach = out_of_reach(*places_of(readings), own)
+        if far.any():
+            basis[far] = NONE
+            notes.append(Note("too_far", stations=stations[far], km=reach))
         if NEIGHBOURS in basis:
             notes.append(Note("from_neighbours", stations=stations[basis == NEIGHBOURS]))
         if NETWORK in basis:

@@ -55,15 +55,18 @@ PRODUCTS = {
 }
 
 
-def publish(run: Run, workdir: Path, notes: list[Note] | None = None) -> Path:
+def publish(
+    run: Run, workdir: Path, notes: list[Note] | None = None, current: bool | None = None
+) -> Path:
     """Write the products and ``run.json``, put them in place as one, and return their folder.
 
     ``run`` has been through ``derive``. A product that fails is left out and named in ``run.json``
     and in ``notes``. A full disk, or the failure of them all, leaves ``latest/`` as it was.
+    ``current`` is as for ``new_run``.
     """
     before = len(run.warnings)
     run = dataclasses.replace(run, warnings=list(run.warnings), timings=dict(run.timings))
-    with new_run(workdir, run.issued) as folder:
+    with new_run(workdir, run.issued, current) as folder:
         outcomes = {name: _write(product, run, folder / name) for name, product in PRODUCTS.items()}
         if "written" not in outcomes.values():
             raise RuntimeError("no product could be written:\n" + "\n".join(run.warnings))

@@ -67,8 +67,11 @@ def latest_issue(workdir: Path) -> pd.Timestamp | None:
 
 
 @contextmanager
-def new_run(workdir: Path, issued: pd.Timestamp) -> Iterator[Path]:
-    """Give an empty folder that becomes the run issued at ``issued`` once the block succeeds."""
+def new_run(workdir: Path, issued: pd.Timestamp, current: bool | None = None) -> Iterator[Path]:
+    """Give an empty folder that becomes the run issued at ``issued`` once the block succeeds.
+
+    It becomes ``latest`` if it is ``current``; by default, unless a later run is there.
+    """
     paths.runs(workdir).mkdir(parents=True, exist_ok=True)
     with FileLock(paths.lock(workdir, "publish")):
         _refuse_foreign_latest(workdir)
@@ -79,7 +82,7 @@ def new_run(workdir: Path, issued: pd.Timestamp) -> Iterator[Path]:
             yield draft
             _flush_folder(draft)
             _install(draft, paths.run(workdir, issued), workdir)
-            _advance_latest(workdir)
+            _advance_latest(workdir, issued, current)
         finally:
             _remove_leftovers(workdir)
 
@@ -115,10 +118,12 @@ def _install(draft: Path, folder: Path, workdir: Path) -> None:
     flush(folder.parent)
 
 
-def _advance_latest(workdir: Path) -> None:
-    newest, current = published_runs(workdir)[-1], latest_issue(workdir)
-    if current is None or paths.run(workdir, current).name <= newest.name:
-        _point_latest(workdir, newest)
+def _advance_latest(workdir: Path, issued: pd.Timestamp, current: bool | None) -> None:
+    before = latest_issue(workdir)
+    if before is None and not current:
+        _point_latest(workdir, published_runs(workdir)[-1])
+    elif current or before == issued or (current is None and before and before < issued):
+        _point_latest(workdir, paths.run(workdir, issued))
 
 
 def _point_latest(workdir: Path, folder: Path) -> None:
