@@ -81,8 +81,8 @@ class Driver:
     def phrases(self, fmt: Formatter) -> tuple[str, str]:
         """What to call it when it is low, and when it is high."""
         if self.is_target:
-            low = fmt("a low forecast from {source}", source=self.source)
-            return low, fmt("a high forecast from {source}", source=self.source)
+            low = fmt("a lower forecast than usual from {source}", source=self.source)
+            return low, fmt("a higher forecast than usual from {source}", source=self.source)
         if known := self._known():
             return known["low"][fmt.language], known["high"][fmt.language]
         name = fmt.name(self.long_name) or fmt.label(self.name)

@@ -48,10 +48,12 @@ def reference_title(pairs: Comparisons, units: str | None, network: Network) -> 
 
 
 def reference_lines(pairs: Comparisons, units: str | None, network: Network) -> Iterator[str]:
-    """For ``fdcast status``; none without guidance."""
+    """For ``fdcast status``, over all leads; none without guidance."""
     if pairs:
         yield f"\n  {reference_title(pairs, units, network)}"
-        yield from (f"  {x}" for x in table_text(reference_table(pairs, network)).splitlines())
+        table = reference_table(pairs, network)
+        overall = table[table.pop("lead") == "all"]
+        yield from (f"  {line}" for line in table_text(overall).splitlines())
 
 
 def _label(name: str, row: int) -> str:

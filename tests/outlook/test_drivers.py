@@ -38,7 +38,7 @@ def test_only_material_drivers_that_go_with_the_net_effect_are_named(run):
         ("temp", -1, {"standard_name": "sea_water_temperature"}, "low temp"),
         ("wind_dir", np.nan, {}, "the wind's direction"),
         ("mwd", np.nan, {"long_name": "wave direction"}, "wave direction"),
-        ("pm25", -1, {"is_target": True}, f"a low forecast from {MODEL}"),
+        ("pm25", -1, {"is_target": True}, f"a lower forecast than usual from {MODEL}"),
         ("q", 1, {"long_name": "{0} <b>"}, "high {0} <b>"),
     ],
 )
