@@ -1,6 +1,7 @@
 """One issue of the forecast: all that the products are made from."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -17,10 +18,10 @@ from fdcore.settings import Network
 from fdcore.target import Target, Threshold
 
 from .indices.forecast import IndexForecast
+from .trust import Trust, is_silent, silence_limit, trust_of
 
 _HORIZONS_BACK = 2
 _MIN_STEPS_BACK = 24
-_SILENT_STEPS, _SILENT_TIME = 3, pd.Timedelta(hours=3)  # the longer of them, unless one is set
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,15 @@ class Run:
     flow_run: str | None = None  # the id under which Prefect knows it
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)  # learned when, and why
     skill: dict[str, dict[str, Any]] = field(default_factory=dict)  # see Scorecard.summary
+    clock: pd.Timestamp | None = None  # the present, unless the issue time was given or scheduled
     # These follow from the rest, and ``derived.derive`` fills them in.
     common_grids: dict[str, xr.Dataset] = field(default_factory=dict)  # ``grids``, on one raster
     indices: list[IndexForecast] = field(default_factory=list)
     exceedances: list[Exceedance] = field(default_factory=list)  # the most probable first
+
+    @cached_property
+    def trust(self) -> dict[str, Trust]:
+        return {variable: trust_of(self, variable) for variable in self.forecasts}
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -109,15 +115,6 @@ class Run:
         if silent := list(compress(self.stations, self.silent(variable))):
             notes.append(Note("silent", stations=silent, span=silence_limit(self.network)))
         return notes
-
-
-def silence_limit(network: Network) -> pd.Timedelta:
-    """How long without a reading makes a station silent. For sunshine, nights do not count."""
-    return network.alerts.silent_after or max(_SILENT_STEPS * network.step, _SILENT_TIME)
-
-
-def is_silent(outage_steps: np.ndarray, network: Network) -> np.ndarray:
-    return outage_steps >= silence_limit(network) / network.step
 
 
 def steps_shown(target: Target) -> int:

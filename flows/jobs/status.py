@@ -9,7 +9,7 @@ import xarray as xr
 from fdcore.alerts.channels import Audience
 from fdcore.errors import InputError
 from fdcore.guidance.dataset import freshness
-from fdcore.outlook.result import is_silent, silence_limit
+from fdcore.outlook.trust import is_silent, silence_limit
 from fdcore.readings.dataset import load
 from fdcore.series.rolling import outage_steps
 from fdcore.series.transform import Transform
