@@ -46,7 +46,13 @@ class Variable(Section):
     thresholds: tuple[ThresholdSetting, ...] = ()
     daily: tuple[DailySetting, ...] = ()
 
+    def kind_named(self, name: str) -> Kind:
+        """``kind``, which may also follow from ``circular``, the units or the variable's name."""
+        return "direction" if self.is_circular(name) else self.kind
+
     def is_circular(self, name: str) -> bool:
+        if "kind" in self.model_fields_set:
+            return self.kind == "direction"
         if self.circular is not None:
             return self.circular
         if self.units is not None:

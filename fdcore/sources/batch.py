@@ -10,6 +10,8 @@ from fdcore.notes import Note
 EVERYWHERE = ""  # the station of a series that holds for the whole network, such as the weather
 
 GOOD, NOT_EVALUATED, SUSPECT, BAD, MISSING = 1, 2, 3, 4, 9  # QARTOD's flags
+# In a source's flag alone: the value is the instrument's limit, as in "<5" and ">985".
+BELOW_LIMIT, ABOVE_LIMIT = -1, -2
 
 
 class SourceDown(Exception):

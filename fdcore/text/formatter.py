@@ -29,6 +29,7 @@ class Formatter:
     simulated: bool = False
     labels: Mapping[str, str] = field(default_factory=dict)  # display names, by variable
     folder: Path | None = None  # the config's: paths are shown from there
+    daily: bool = False  # the steps are days
 
     def __call__(self, text: str, /, **values: Any) -> str:
         return gettext(text, self.language, **values)
@@ -46,8 +47,29 @@ class Formatter:
         return self.name(self.labels.get(variable, variable))
 
     def local(self, time: Any, year: bool = False) -> str:
+        """The end of a daily step is shown as the day that it ends."""
         utc = pd.Timestamp(time).tz_localize(None)
+        if (day := self.day_ended(utc)) is not None:
+            return self.date(day, "{weekday} {day} {mon}" + " {year}" * year)
         return formats.local_text(utc, self.zone, year, self.language)
+
+    def zoned(self, time: Any, year: bool = False) -> str:
+        """``local`` followed by the zone, for a message that is read on its own."""
+        utc = pd.Timestamp(time).tz_localize(None)
+        if self.day_ended(utc) is not None:
+            return self.local(utc, year)
+        return f"{self.local(utc, year)} ({formats.zone_text(utc, self.zone)})"
+
+    def day_ended(self, time: Any) -> pd.Timestamp | None:
+        """The local date of the daily step that ends at ``time``; None if there is none."""
+        if not self.daily:
+            return None
+        clock = pd.Timestamp(time).tz_localize(None).tz_localize("UTC").tz_convert(self.zone)
+        midnight = clock.tz_localize(None).round("D")
+        # The steps keep to winter time.
+        if abs(clock.tz_localize(None) - midnight) > pd.Timedelta(hours=1):
+            return None
+        return midnight - pd.Timedelta(days=1)
 
     def date(self, date: Any, form: str = "{day} {mon} {year}") -> str:
         """Of a date or time that is local already."""
