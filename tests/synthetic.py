@@ -40,3 +40,27 @@ def city(days=60, stations=4, gaps=0.05, seed=0):
 def hourly_target(**changes):
     settings = {"variable": "pm25", "step": HOUR, "horizon": 24, "transform": "log", "lower": 0.0}
     return Target(**settings | changes)
+
+
+def windy_city(days=90, stations=3, seed=0):
+    """Readings that fall with the wind of the last hours, and that wind, ``(time, station)``."""
+    rng = np.random.default_rng(seed)
+    wind = lfilter([0.3], [1, -0.95], rng.normal(size=(days * 24 + 72, 1)), axis=0)
+    wind = wind + lfilter([0.1], [1, -0.8], rng.normal(size=(len(wind), stations)), axis=0)
+    readings = city(days, stations, seed=seed)
+    flushed = lfilter([0.4], [1, -0.6], wind[: days * 24], axis=0)
+    readings["pm25"] = readings["pm25"] ** 0.5 * 5 * np.exp(-0.5 * flushed)
+    return readings, 8 + wind
+
+
+def runs_of(readings, every=12, hours=48, noise=0.15, seed=0, **truths):
+    """A model's runs from the first reading on: each truth, with errors that grow with the lead."""
+    rng, leads = np.random.default_rng(seed), np.arange(1, hours + 1)
+    rows = np.arange(0, readings.sizes["time"], every)
+    variables = {}
+    for name, truth in truths.items():
+        values = truth[rows[:, None] + leads]
+        errors = rng.normal(size=values.shape).cumsum(axis=1) * noise / np.sqrt(24)
+        variables[name] = (("run", "lead", "station"), values + errors)
+    coords = {"run": readings["time"].values[rows], "lead": leads * HOUR.to_timedelta64()}
+    return xr.Dataset(variables, coords | {"station": readings["station"].values})

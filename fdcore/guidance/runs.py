@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.compiled import compiled
-from fdcore.errors import InputError, unknown
+from fdcore.errors import InputError, some_of, unknown
 from fdcore.target import Target
 
 from .resample import on_steps
@@ -52,7 +52,8 @@ class Guidance:
                 f"the guidance {self.name!r} needs the coordinates run (UTC reference times "
                 f"without a zone), lead (durations) and station, and has {tuple(self.runs.indexes)}"
             )
-        if isinstance(self.delay, int | float) or not pd.Timedelta(self.delay) >= pd.Timedelta(0):
+        bare = isinstance(self.delay, int | float) or str(self.delay).isdigit()  # nanoseconds
+        if bare or not pd.to_timedelta(self.delay, errors="coerce") >= pd.Timedelta(0):
             raise InputError(f"the delay of {self.name!r} must be a duration, such as '7h'")
         for own in self.forecasts.values():
             if own not in self.runs.data_vars and self.runs.sizes["run"]:
@@ -157,6 +158,12 @@ def aligned(
         if model.name in names:
             raise InputError(f"the name {model.name!r} is taken; give that guidance another")
         names.append(model.name)
+        theirs, ours = (data["station"].values.astype(str) for data in (model.runs, readings))
+        if len(theirs) and not np.isin(theirs, ours).any():
+            raise InputError(
+                f"none of the stations of {model.name!r} ({some_of(theirs, 3)}) is among the "
+                f"readings' ({some_of(ours, 3)}); give them the same names"
+            )
     return [AlignedRuns.of(model, readings, target.step) for model in models]
 
 

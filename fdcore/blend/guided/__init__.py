@@ -51,8 +51,9 @@ __all__ = [
 ]
 
 _MIN_GAIN = 0.02  # of the absolute error, on days left out
-_MIN_GAIN_SE = 1.5  # and in standard errors
-_FULL_GAIN = 0.3  # a lead with this share of the mean gain is published in full
+_MIN_GAIN_SE = 2.0  # and in standard errors
+_FULL_GAIN = 0.08  # a smaller gain may be luck, and is published only in part
+_FULL_SHARE = 0.3  # a lead with this share of the mean gain is published in full
 # Days left out between others are easier than the days to come, so their bands are too narrow.
 _INFLATION = 1.05
 
@@ -127,7 +128,7 @@ class GuidedBlend(Stored, key="guided_blend"):
             stack,
             Online.fit(blended, observed - blended.centre, times, origins, target),
             Cusum.fit(valid, saved, target),
-            np.clip(by_lead / (_FULL_GAIN * gain), 0, 1),
+            np.clip(by_lead / (_FULL_SHARE * gain), 0, 1) * min(gain / _FULL_GAIN, 1),
             gain,
             float(np.quantile(available[late].mean(axis=(1, 2)), 0.1)),
             {name: float(np.quantile(age, 0.9, method="lower")) for name, age in ages.items()},
