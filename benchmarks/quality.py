@@ -27,7 +27,7 @@ NEW_YEARS_EVES = ["2014-01-30", "2015-02-18", "2016-02-07", "2017-01-27"]
 
 
 def flags_of(series: xr.DataArray, network: Network) -> np.ndarray:
-    return run_qc(series, np.where(series.isnull(), MISSING, GOOD).astype(np.int8), network)
+    return run_qc(series, np.where(series.isnull(), MISSING, GOOD).astype(np.int8), network)[0]
 
 
 def network_of(benchmark: Benchmark) -> Network:

@@ -1,8 +1,10 @@
 """The archive as the one data shape: a dataset on ``(time, station)``, checked and flagged."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +13,23 @@ import xarray as xr
 from fdcore.errors import InputError
 from fdcore.settings import Network
 from fdcore.settings.variables import Variable
-from fdcore.sources.batch import BAD
+from fdcore.sources.batch import BAD, MISSING
 from fdcore.sources.stations.roster import Roster, roster
 from fdcore.text.formats import format_duration
 from fdcore.units import convert
 
+from . import present
 from .archive import Archive
 from .derived import add_derived_stations, fill_from_external
-from .quality.checks import qc_lookback, range_flags, run_qc
+from .quality.checks import beyond_limits, qc_lookback, range_flags, run_qc
+from .quality.reasons import REASON, REJECTED, Reason
 from .resample import COUNT_WINDOW, Axis, Resampler
 
 _MAX_VALUES = 200_000_000  # steps × stations × variables in one load
 _MAX_STEPS = 5_000_000
 _CLOCK_CHANGE = pd.Timedelta(hours=2)
+_DAY = pd.Timedelta(days=1)
+_TAIL_STEPS = 24  # enough to judge where the record ends
 _FIRST_STAMPS = 200  # which decide where the steps end
 
 
@@ -38,6 +44,7 @@ def load(
     start: pd.Timestamp | None = None,
     end: pd.Timestamp | None = None,
     keep_bad: bool = False,
+    explain: bool = False,
 ) -> xr.Dataset:
     """Read the archive onto the network's steps, with quality flags.
 
@@ -46,6 +53,7 @@ def load(
     network, workdir : the settings, and the folder that holds the archive
     start, end : the period in UTC, both ends included; by default, all there is
     keep_bad : whether values that are flagged bad stay, or become gaps
+    explain : also give ``v_flag_reason`` and ``v_flag_rejected`` of each variable that is forecast
 
     Returns
     -------
@@ -56,9 +64,9 @@ def load(
     """
     record = Record(network, Archive(workdir))
     if start is None or end is None:
-        oldest, newest = record.span()
+        oldest, newest = record.span(ahead=True)
         start, end = oldest if start is None else start, newest if end is None else end
-    return record.on_steps(start, end, keep_bad)
+    return record.on_steps(start, end, keep_bad, explain=explain)
 
 
 class Record:
@@ -72,7 +80,8 @@ class Record:
         names = {self.roster.published[s] for name in covariates for s in archive.stations(name)}
         self.all_stations = self.own.append(pd.Index(sorted(names - set(self.own)), dtype=str))
 
-    def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+    def span(self, ahead: bool = False) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Readings that are stamped ahead of their time count only if ``ahead``."""
         names = [target.variable for target in self.network.targets]
         firsts, lasts = (
             [step for name in names if (step := self._end_step(name, newest)) is not None]
@@ -85,10 +94,67 @@ class Record:
                 "shows what a file holds)"
             )
             raise InputError("\n".join([*self.archive.warnings, problem]))
+        if not ahead and max(lasts) > self._present:
+            earlier = (self._end_step(name, True, self._present) for name in names)
+            lasts = [step for step in earlier if step is not None] or lasts
         return self.axis.time(min(firsts)), self.axis.time(max(lasts))
 
+    def newest_rejected(self) -> pd.Timestamp | None:
+        """The newest step, near the record's end, with a rejected reading beyond a limit."""
+        steps = self._tail.loc[self._tail["flag"] == BAD, "step"]
+        steps = steps[steps <= self._present]
+        return self.axis.time(steps.max()) if len(steps) else None
+
+    def stamped_ahead(self, after: pd.Timestamp) -> list[dict[str, Any]]:
+        """Per variable and station, the furthest such time, and the value most in need of eyes."""
+        rows = self._tail[self._tail["step"] > max(self._present, self.axis.ended_by(after))]
+        found = []
+        for _, own in rows.sort_values(["beyond", "step"]).groupby(["variable", "column"]):
+            name, column, value = own[["variable", "column", "value"]].iloc[-1]
+            place = {"variable": name, "station": str(self.own[column])}
+            found.append(place | {"time": own["time"].max(), "value": float(value)})
+        return found
+
+    @cached_property
+    def _tail(self) -> pd.DataFrame:
+        """The readings of the last steps that are usable, or rejected but beyond a limit."""
+        names = [target.variable for target in self.network.targets]
+        clock, parts = self.axis.ended_by(present.now()), []
+        for name in names:
+            found = 0
+            for month in self.archive.months(name)[::-1]:
+                if (rows := self._rows(name, month)) is None:
+                    continue
+                beyond = beyond_limits(rows["value"].to_numpy(), self.network.variables[name])
+                step = self.axis.step_numbers(rows["time"].to_numpy())
+                wanted = beyond | (rows["flag"].to_numpy() != BAD)
+                steps = np.sort(pd.unique(step[wanted]))
+                if len(steps):
+                    wanted &= step >= min(steps[-_TAIL_STEPS:][0], clock - _TAIL_STEPS)
+                    rows = rows.assign(step=step, beyond=beyond)[wanted]
+                    parts.append(rows.assign(variable=name))
+                # The month before is needed too if this one may hold only readings that are ahead.
+                soon = (clock < steps) & (steps <= clock + 2 * _DAY // self.axis.step)
+                if (found := found + int((~soon).sum())) >= _TAIL_STEPS:
+                    break
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def _present(self) -> int:
+        clock, arrived = (
+            time and int(self.axis.step_numbers(np.array([time.to_datetime64()]))[0])
+            for time in (present.now(), self.archive.arrived)
+        )
+        reporting = self._tail.groupby("step")["column"].nunique()
+        return present.present_step(reporting, clock or 0, arrived, self.axis.step)
+
     def on_steps(
-        self, start: pd.Timestamp, end: pd.Timestamp, keep_bad: bool, where_measured: bool = False
+        self,
+        start: pd.Timestamp,
+        end: pd.Timestamp,
+        keep_bad: bool,
+        where_measured: bool = False,
+        explain: bool = False,
     ) -> xr.Dataset:
         """``where_measured`` keeps a covariate at its own station, even outside the network."""
         network, axis, places = self.network, self.axis, self.roster.places
@@ -110,12 +176,18 @@ class Record:
         for name, variable in network.variables.items():
             until = last + ahead if variable.role == "known_ahead" else last
             values, flags = self._means(name, earliest, until, len(times))
-            flags = run_qc(xr.DataArray(values, readings.coords, dims, name), flags, network)
+            series = xr.DataArray(values, readings.coords, dims, name)
+            flags, reasons = run_qc(series, flags, network)
             forecast, circular = variable.role == "forecast", variable.is_circular(name)
             if not forecast and not where_measured:
                 fill_from_external(values, flags, self.all_stations[len(self.own) :], circular)
             if forecast or not where_measured:
                 add_derived_stations(values, flags, self.roster, forecast, circular)
+            if explain and forecast:
+                rejected = self._rejected(name, earliest, last, values, flags)
+                reasons[(flags == MISSING) & np.isfinite(rejected)] = Reason.INCOMPLETE
+                readings[REASON.format(name)] = (dims, reasons)
+                readings[REJECTED.format(name)] = (dims, rejected)
             if not keep_bad:
                 values[flags == BAD] = np.nan
             attrs = variable.model_dump(include={"units", "long_name", "standard_name"})
@@ -128,7 +200,7 @@ class Record:
             station=slice(None if where_measured else len(self.own)),
         ).assign_attrs(warnings=list(self.archive.warnings))
 
-    def _end_step(self, name: str, newest: bool) -> int | None:
+    def _end_step(self, name: str, newest: bool, until: float = np.inf) -> int | None:
         """The first step with a usable reading, or the newest with enough of them for a value."""
         for month in self.archive.months(name)[:: -1 if newest else 1]:
             rows = self._rows(name, month)
@@ -137,6 +209,7 @@ class Record:
             steps = np.unique(self.axis.step_numbers(rows["time"].to_numpy()))
             if not newest:
                 return int(steps[0])
+            steps = steps[steps <= until]
             while len(steps):
                 first = int(steps[-1]) - 2 * COUNT_WINDOW
                 _, flags = self._means(name, first, int(steps[-1]), 2 * COUNT_WINDOW + 1)
@@ -150,15 +223,34 @@ class Record:
         """Values and flags of ``steps`` steps from ``first``; those after ``last`` are gaps."""
         circular = self.network.variables[name].is_circular(name)
         resampler = Resampler(steps, len(self.all_stations), circular)
+        for rows in self._rows_of_steps(name, first, last):
+            step, *columns = (rows[key].to_numpy() for key in ("step", "column", "value", "flag"))
+            resampler.add(step - first, *columns)
+        return resampler.finish()
+
+    def _rejected(
+        self, name: str, first: int, last: int, values: np.ndarray, flags: np.ndarray
+    ) -> np.ndarray:
+        """Bad values; and of the last day, what a mean or a gap would hide of their readings."""
+        rejected = np.where(flags == BAD, values, np.nan)
+        if self.network.variables[name].kind == "counter":  # whose readings are not rates
+            return rejected
+        since = max(first, last - max(_TAIL_STEPS, _DAY // self.axis.step))
+        for rows in self._rows_of_steps(name, since, last):
+            bad, flag = rows["flag"] == BAD, flags[rows["step"] - first, rows["column"]]
+            for some, how in ((~bad & (flag == MISSING), "mean"), (bad & (flag != BAD), "max")):
+                found = rows[some].groupby(["step", "column"], as_index=False)["value"].agg(how)
+                rejected[found["step"] - first, found["column"]] = found["value"]
+        return rejected
+
+    def _rows_of_steps(self, name: str, first: int, last: int) -> Iterator[pd.DataFrame]:
+        """Month by month, the readings of these steps, each with its ``step``."""
         since = np.datetime64(self.axis.time(first - 1) - _CLOCK_CHANGE, "M")
         until = np.datetime64(self.axis.time(last), "M")
         for month in self.archive.months(name):
             if since <= month <= until and (rows := self._rows(name, month)) is not None:
                 step = self.axis.step_numbers(rows["time"].to_numpy())
-                wanted = (first <= step) & (step <= last)
-                columns = (rows[key].to_numpy()[wanted] for key in ("column", "value", "flag"))
-                resampler.add(step[wanted] - first, *columns)
-        return resampler.finish()
+                yield rows.assign(step=step)[(first <= step) & (step <= last)]
 
     def _rows(self, name: str, month: np.datetime64) -> pd.DataFrame | None:
         """A month's readings, each with the ``column`` of its station."""

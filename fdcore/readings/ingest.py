@@ -18,6 +18,7 @@ from fdcore.sources import source_named
 from fdcore.sources.batch import BAD, Batch, SourceDown
 from fdcore.sources.files.source import absent_variables
 
+from . import present
 from .archive import Archive
 from .archive.bad_dates import latest_plausible, outlying_hours
 from .archive.staging import RowBuffer, upsert
@@ -64,6 +65,11 @@ class _Ingester:
         self.warnings: list[Note] = []
         self.counts: Counter[str] = Counter()
         self._buffer = RowBuffer(archive.scratch)
+        self._arrived = pd.Timestamp.min
+        # Readings from over a day ahead were accepted before, so this clock has fallen behind.
+        self._now, before = present.now(), archive.arrived
+        if before is not None and before > self._now + pd.Timedelta(days=1):
+            self._now = before
 
     def read_source(self, source: Source) -> dict[str, Any]:
         report: dict[str, Any] = {"kind": source.kind, "source": source.label, "status": "read"}
@@ -91,7 +97,7 @@ class _Ingester:
 
     def stage(self) -> None:
         """Stage what has arrived, merged with what the archive has."""
-        now = np.datetime64("now")
+        now = np.datetime64(self._now, "s")
         hours = np.array(sorted(self._buffer.hours), dtype="datetime64[h]")
         months = [month for name in self.network.variables for month in self.archive.months(name)]
         stored = np.unique(np.array(months, dtype="datetime64[M]"))
@@ -136,6 +142,9 @@ class _Ingester:
         merged, changes = upsert(stored, rows)
         if changes.empty:
             return
+        if variable.role == "forecast":
+            self._arrived = max(self._arrived, changes["time"].max())
+            self.archive.index["arrived"]["newest"] = self._arrived.isoformat()
         new = len(merged) - (0 if stored is None else len(stored))
         bad = int((range_flags(changes, variable) == BAD).sum())
         self.counts.update(new=new, corrected=len(changes) - new, bad=bad)

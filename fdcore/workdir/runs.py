@@ -87,12 +87,13 @@ def new_run(workdir: Path, issued: pd.Timestamp, current: bool | None = None) ->
             _remove_leftovers(workdir)
 
 
-def prune_runs(workdir: Path, before: pd.Timestamp) -> None:
-    """Remove the runs issued before a time. Each goes whole, and the newest always stays."""
+def prune_runs(workdir: Path, before: pd.Timestamp, spare: pd.Interval | None = None) -> None:
+    """Remove the runs issued before a time, each whole. The newest and those in ``spare`` stay."""
     with FileLock(paths.lock(workdir, "publish")):
         in_use = paths.latest(workdir).resolve()
         for folder in published_runs(workdir)[:-1]:
-            if issue_time_of(folder) < before and folder.resolve() != in_use:
+            issued = issue_time_of(folder)
+            if issued < before and not (spare and issued in spare) and folder.resolve() != in_use:
                 with suppress(PermissionError):  # Windows, while a file is open; next time, then
                     folder.rename(_temporary_path(workdir))
         _remove_leftovers(workdir)

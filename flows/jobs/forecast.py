@@ -22,16 +22,18 @@ from fdcore.notes import Note, expendable
 from fdcore.outlook.derived import derive
 from fdcore.outlook.result import Run, steps_shown
 from fdcore.products.publish import publish
+from fdcore.readings import present
 from fdcore.readings.archive import damaged_files
-from fdcore.readings.dataset import load
+from fdcore.readings.dataset import Record, load
 from fdcore.series.arrays import places_of
 from fdcore.spatial.grid import forecast_grid
 from fdcore.text.formats import local_text
 from fdcore.verify.live import WINDOW, calibration_scores
 from fdcore.workdir import paths
+from fdcore.workdir.current import is_current, live_issue, on_time
 from fdcore.workdir.locks import workdir_lock
 from fdcore.workdir.model_store import ModelStore, StoredFit
-from fdcore.workdir.runs import latest_issue, prune_runs
+from fdcore.workdir.runs import prune_runs
 from fdcore.workdir.state import live_skill, load_state, save_state
 
 from .cluster import cluster
@@ -87,19 +89,24 @@ def run_forecast(
         with also_logging_to(WarningCollector(warnings)), cluster(workspace):
             read = stage("pull", workspace.read_sources)
             warnings += read["warnings"]
-            store = _model_store(workspace, at, scheduled, warnings)
+            record = workspace.record()
+            store = _model_store(workspace, record, at, scheduled, warnings)
+            current = _is_current(store, scheduled)
+            read["ahead"] = _stamped_ahead(record, store) if current else []
             _mark_late_guidance(read, store)
-            run = stage("forecast", _issue, store, stage("fit", _fit, store, refit))
+            run = stage("forecast", _issue, store, current, stage("fit", _fit, store, refit))
             filled = stage("fill", _fill, run)
             grids = stage("grid", _grid, run)
             skill = stage("score", _score, run, workdir)
         run = replace(run, filled=filled, grids=grids, skill=skill, read=read, timings=timings)
         run = derive(replace(run, warnings=_with_reminders(warnings, workdir), flow_run=flow_run))
         warnings = list(run.warnings)
-        folder = stage("publish", publish, run, workdir, warnings)
-        stage("alert", _alert, run, workdir)
-        if keep := network.schedule.keep or (DEFAULT_KEEP if scheduled else None):
-            prune_runs(workdir, before=run.issued - keep)
+        folder = stage("publish", publish, run, workdir, warnings, current)
+        stage("alert", _alert, run, workdir, current)
+        if current and (keep := network.schedule.keep or (DEFAULT_KEEP if scheduled else None)):
+            # Those of the last readings stay, or a clock that jumps ahead would wipe out all.
+            newest = store.span[1]
+            prune_runs(workdir, run.issued - keep, pd.Interval(newest - keep, newest, "both"))
     return Published(folder, warnings)
 
 
@@ -114,7 +121,7 @@ def run_refit(
     workspace.check()
     with workdir_lock(workdir, "refit"), cluster(workspace):
         warnings = runner("pull", workspace.read_sources)["warnings"]
-        store = _model_store(workspace, scheduled, True, warnings)
+        store = _model_store(workspace, workspace.record(), scheduled, True, warnings)
         fitted: dict[str, StoredFit] = runner("fit", partial(_fit, store, refit=True))
     warnings += [note.about(name) for name in fitted for note in fitted[name].forecaster.notes]
     warn(_with_reminders(warnings, workdir))
@@ -122,21 +129,49 @@ def run_refit(
 
 
 def _model_store(
-    workspace: Workspace, at: pd.Timestamp | None, scheduled: bool, warnings: list[Note]
+    workspace: Workspace,
+    record: Record,
+    at: pd.Timestamp | None,
+    scheduled: bool,
+    warnings: list[Note],
 ) -> ModelStore:
     """The issue time is the last step that has ended by ``at``."""
-    network, record = workspace.network, workspace.record()
+    network, clock, given = workspace.network, present.now(), at is not None and not scheduled
     span = first, newest = record.span()
-    at = newest if at is None else at
+    behind = newest > clock + network.step and not network.simulated
+    if at is None:
+        # Never before the service's own run, whose alerts older knowledge would undo.
+        later = record.newest_rejected(), live_issue(workspace.workdir, clock, network.step)
+        at = max(time for time in (newest, *later) if time is not None)
+    elif scheduled and behind and on_time(at, clock, network.step):
+        at = newest
+    if behind and not given and (scheduled or first <= clock):
+        warnings.append(Note("clock_behind", newest=newest))
     issued, latest = record.axis.floor(at), newest + max(network.horizon, _LATE_READINGS)
-    if issued < first or (issued > latest and not scheduled):
+    if issued < first or (issued > latest and given):
         cure = "choose a time between them, or leave out {at} to forecast from the newest"
         raise workspace.outside("the issue time", at, span, cure)
     if issued > newest and not scheduled:
         warnings.append(Note("issued_after_newest", newest=newest))
-    if issued != at and not scheduled:
+    if issued != at and given:
         warnings.append(Note("issued_between_steps", time=at, issued=issued))
     return ModelStore(network, workspace.workdir, span, issued, warnings, workspace.unattended)
+
+
+def _is_current(store: ModelStore, scheduled: bool) -> bool:
+    issued, newest, clock, step = store.issued, store.span[1], present.now(), store.network.step
+    if newest <= clock + step < issued and not scheduled:
+        store.warnings.append(Note("issued_in_future", issued=issued))
+        return False
+    return is_current(store.workdir, issued, newest, clock, step, scheduled)
+
+
+def _stamped_ahead(record: Record, store: ModelStore) -> list[dict[str, Any]]:
+    ahead = record.stamped_ahead(store.issued)
+    for name in dict.fromkeys(each["variable"] for each in ahead):
+        times = {each["station"]: each["time"] for each in ahead if each["variable"] == name}
+        store.warnings.append(Note("readings_ahead", name, times, time=max(times.values())))
+    return ahead
 
 
 def _mark_late_guidance(read: dict[str, Any], store: ModelStore) -> None:
@@ -157,7 +192,7 @@ def _fit(store: ModelStore, refit: bool) -> dict[str, StoredFit]:
     return _per_variable(variables, partial(store.get, refit=refit), store.warnings)
 
 
-def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
+def _issue(store: ModelStore, current: bool, fitted: dict[str, StoredFit]) -> Run:
     network, issued, warnings = store.network, store.issued, store.warnings
     log.info("Forecasting from %s", local_text(issued, network.timezone, year=True))
     forecasters = {name: fit.forecaster for name, fit in fitted.items()}
@@ -166,7 +201,7 @@ def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
         for f in forecasters.values()
     )
     start = issued - min(steps, (issued - store.span[0]) // network.step) * network.step
-    recent = load(network, store.workdir, start, issued)
+    recent = load(network, store.workdir, start, issued, explain=True)
     warnings += recent.attrs["warnings"]
     since = max(start, issued - max(f.memory for f in forecasters.values()) * network.step)
     guidance = load_guidance(network, store.workdir, since, issued, warnings)
@@ -174,6 +209,8 @@ def _issue(store: ModelStore, fitted: dict[str, StoredFit]) -> Run:
     def issue(name: str) -> xr.Dataset:
         path, forecaster = paths.past_forecasts(store.workdir, name), forecasters[name]
         past = load_state(PastForecasts, path) or PastForecasts()
+        if current and (past.origins > issued + network.horizon).any():  # left by a wrong clock
+            past = PastForecasts()
         forecast = forecaster.issue(recent, [issued], each_model=True, guidance=guidance, past=past)
         forecast = forecast.isel(origin=0)
         if len(past.origins):
@@ -251,9 +288,9 @@ def _score(run: Run, workdir: Path) -> dict[str, dict[str, Any]]:
     return skill
 
 
-def _alert(run: Run, workdir: Path) -> None:
-    """A run for a past time notifies nobody."""
-    if latest_issue(workdir) == run.issued:
+def _alert(run: Run, workdir: Path, current: bool) -> None:
+    """A replay neither raises an alert nor clears one."""
+    if current:
         warn(send_run_alerts(run, workdir))
 
 

@@ -26,7 +26,7 @@ def damaged_files(workdir: Path) -> list[Path]:
 
 class Archive(CheckedFolder[Month]):
     FILES = "[!.]*/[0-9][0-9][0-9][0-9]-[0-9][0-9].nc"
-    TABLES = ("stations", "namesakes", "places", "axes", "clocks")
+    TABLES = ("stations", "namesakes", "places", "axes", "clocks", "arrived")
     LOCK = ".archive.lock"
 
     def __init__(self, workdir: Path) -> None:
@@ -39,6 +39,12 @@ class Archive(CheckedFolder[Month]):
     def stations(self, variable: str) -> list[str]:
         """In the order that they were first stored."""
         return self.index["stations"].get(variable, [])
+
+    @property
+    def arrived(self) -> pd.Timestamp | None:
+        """The newest time that the last pull with any news added to, or corrected."""
+        text = self.index["arrived"].get("newest")
+        return None if text is None else pd.Timestamp(text)
 
     def read(self, variable: str, month: np.datetime64) -> tuple[pd.DataFrame | None, str | None]:
         """A month's rows and their units; no rows if the file is absent or damaged."""

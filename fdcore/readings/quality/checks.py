@@ -1,5 +1,7 @@
 """The gross range test of readings, and the other tests run over a record, days at a time."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,7 +13,9 @@ from fdcore.sources.batch import BAD, GOOD, SUSPECT
 
 from .flat_line import Runs, flat_line_flags
 from .neighbours import nearest_reporting, neighbour_outliers
+from .reasons import Reason
 from .recent_range import WEEK
+from .saturation import saturated
 from .spike import spike_flags
 
 # A run of a week is tested against the week before it; and a block each to reach across a gap,
@@ -24,11 +28,27 @@ _FILL_VALUE_LIMIT = 1e19  # no measurement is beyond it, but NetCDF's and logger
 def range_flags(rows: pd.DataFrame, variable: Variable) -> np.ndarray:
     """Bad beyond the physical range and the instrument's tolerance; else the source's flag."""
     values, source_flags = rows["value"].to_numpy(), rows["source_flag"].to_numpy()
+    flags = np.where(source_flags >= SUSPECT, np.minimum(source_flags, BAD), GOOD).astype(np.int8)
+    flags[_out_of_range(values, variable)] = BAD
+    return flags
+
+
+def beyond_limits(values: np.ndarray, variable: Variable) -> np.ndarray:
+    """Which values are past the level of any threshold or daily limit."""
+    above, below = _limits(variable)
+    return (values > min(above, default=np.inf)) | (values < max(below, default=-np.inf))
+
+
+def _limits(variable: Variable) -> tuple[list[float], list[float]]:
+    limits: list[Any] = [*variable.thresholds, *variable.daily]
+    above = [limit.above for limit in limits if limit.above is not None]
+    return above, [limit.below for limit in limits if limit.below is not None]
+
+
+def _out_of_range(values: np.ndarray, variable: Variable) -> np.ndarray:
     lowest = -_FILL_VALUE_LIMIT if variable.min is None else variable.min - variable.tolerance
     highest = _FILL_VALUE_LIMIT if variable.max is None else variable.max + variable.tolerance
-    flags = np.where(source_flags >= SUSPECT, np.minimum(source_flags, BAD), GOOD).astype(np.int8)
-    flags[(values < lowest) | (values > highest)] = BAD
-    return flags
+    return (values < lowest) | (values > highest)
 
 
 def qc_lookback(network: Network) -> int:
@@ -36,12 +56,16 @@ def qc_lookback(network: Network) -> int:
     return _LOOKBACK_BLOCKS * _block_size(network)
 
 
-def run_qc(series: xr.DataArray, flags: np.ndarray, network: Network) -> np.ndarray:
-    """``flags`` made worse wherever ``series``, on ``(time, station)``, fails a test."""
+def run_qc(
+    series: xr.DataArray, flags: np.ndarray, network: Network
+) -> tuple[np.ndarray, np.ndarray]:
+    """``flags`` made worse wherever ``series``, on ``(time, station)``, fails a test, and why."""
     name, size = str(series.name), _block_size(network)
     variable = network.variables[name]
+    reasons = ((flags == SUSPECT) | (flags == BAD)) * np.int8(Reason.SOURCE)
+    reasons[(flags == BAD) & _out_of_range(series.to_numpy(), variable)] = Reason.RANGE
     if variable.role == "known_ahead" or not variable.checks or not series.size:
-        return flags
+        return flags, reasons
     values, result, hour = series.to_numpy(), flags.copy(), pd.Timedelta(hours=1) / network.step
     steps, stations = values.shape
     lat, lon = places_of(series.to_dataset())
@@ -55,16 +79,19 @@ def run_qc(series: xr.DataArray, flags: np.ndarray, network: Network) -> np.ndar
         padding = (window.start - since, (since - last) % size)
         padded = np.pad(usable, [padding, (0, 0)], constant_values=np.nan)
         blocks = padded.reshape(-1, size, stations)
-        tested = _test_blocks(blocks, lat, lon, variable, name, hour)
         new = slice(max(first, 0), last)
-        tested = tested.reshape(-1, stations)[new.start - since : last - since]
+        tested, why = (
+            table.reshape(-1, stations)[new.start - since : last - since]
+            for table in _test_blocks(blocks, lat, lon, variable, name, hour)
+        )
+        np.copyto(reasons[new], why, where=(tested > GOOD) & (tested >= result[new]))
         np.maximum(result[new], tested, out=result[new])
-    return result
+    return result, reasons
 
 
 def _test_blocks(
     blocks: np.ndarray, lat: np.ndarray, lon: np.ndarray, variable: Variable, name: str, hour: float
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     checks = set(variable.checks)
     if variable.is_circular(name):
         checks &= {"stuck"}
@@ -73,15 +100,26 @@ def _test_blocks(
     nearest, runs = nearest_reporting(blocks, lat, lon), Runs.of(blocks)
     flags = np.full(blocks.shape, GOOD, dtype=np.int8)
     at_rest = np.zeros(blocks.shape, dtype=bool) if positive else _at_rest(blocks, variable)
+    reasons = np.zeros_like(flags)
+
+    def worsen(tested: np.ndarray, reason: Reason) -> None:
+        reasons[tested > flags] = reason
+        np.maximum(flags, tested, out=flags)
+
     if "stuck" in checks:
-        flags = np.maximum(flags, flat_line_flags(blocks, runs, nearest, at_rest, hour))
+        worsen(flat_line_flags(blocks, runs, nearest, at_rest, hour), Reason.STUCK)
+    flat = flags > GOOD
     if "spike" in checks:
-        flags = np.maximum(flags, spike_flags(blocks, runs, nearest, at_rest, positive))
+        limit = max(_limits(variable)[0], default=-np.inf)
+        worsen(spike_flags(blocks, runs, nearest, at_rest, positive, limit), Reason.SPIKE)
+    if "stuck" in checks and not variable.is_circular(name):
+        at_top = saturated(blocks, runs, nearest, flat, hour) & ~at_rest
+        flags[at_top], reasons[at_top] = SUSPECT, Reason.SATURATED
     if "neighbours" in checks and variable.role == "forecast":
         outliers = neighbour_outliers(_transformed(blocks, variable), nearest)
-        flags[outliers & (flags == GOOD)] = SUSPECT
+        worsen(outliers * np.int8(SUSPECT), Reason.NEIGHBOURS)
     # Of a covariate too little is known to throw a value away: a cloudburst looks like a spike.
-    return flags if variable.role == "forecast" else np.minimum(flags, SUSPECT)
+    return flags if variable.role == "forecast" else np.minimum(flags, SUSPECT), reasons
 
 
 def _at_rest(values: np.ndarray, variable: Variable) -> np.ndarray:

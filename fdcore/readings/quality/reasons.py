@@ -16,6 +16,7 @@ class Reason(IntEnum):
     STUCK = 4
     NEIGHBOURS = 5
     SATURATED = 6  # at the instrument's top: the value is kept, and means "at least"
+    INCOMPLETE = 7  # too few of the step's readings came, so it is a gap
 
 
 def flag_reasons(readings: xr.Dataset, variable: str) -> xr.DataArray:

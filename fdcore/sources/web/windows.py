@@ -78,6 +78,8 @@ class WindowedFeed:
         self._start = period.start if first is None else max(period.start, first.floor("s") - _DAY)
         entry = max(period.entry, min(self._start, period.now))
         self._oldest, self._newest = map(pd.Timestamp, period.stored.get(key, [entry, entry]))
+        if self._newest > max(period.now, entry):  # the clock was ahead, for who knows how long
+            self._newest = max(entry, period.now - _MAX_LOOKBACK)
         # If the period was too much last time, with no time left to narrow it, begin narrower.
         failures = min(period.stored.get("failures", {}).get(key, 0), 2)
         self._width, self._max_width = period.sizing.window / 4**failures, _MAX_WIDTH

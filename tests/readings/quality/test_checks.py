@@ -5,6 +5,7 @@ import pytest
 from benchmarks.networks import BENCHMARKS
 from benchmarks.quality import fireworks, flags_of, network_of
 from fdcore.readings.quality import checks
+from fdcore.readings.quality.reasons import Reason, flag_reasons, rejected_values
 from fdcore.readings.quality.recent_range import weekly_quantiles
 from fdcore.settings import Network
 from fdcore.sources.batch import BAD, GOOD, MISSING, SUSPECT
@@ -18,6 +19,12 @@ def _flags(values, preset="air-quality", variable="pm25", **settings):
     network = {"name": "n", "preset": preset, "variables": {"other": {}, variable: settings}}
     series = as_readings(values, variable=variable)[variable]
     return flags_of(series, Network.model_validate(network))
+
+
+def _reasons(values):
+    network = Network.model_validate({"name": "n", "preset": "air-quality"})
+    flags = np.full(values.shape, GOOD, dtype=np.int8)
+    return checks.run_qc(as_readings(values)["pm25"], flags, network)[1]
 
 
 @pytest.fixture
@@ -34,6 +41,7 @@ def _faulty(seed):
         values[start : start + rng.choice([20, 500]), station] = rng.choice([33, 0, np.nan])
         values[rng.integers(len(values)), station] = 2500
         values[start // 2 : start // 2 + 9, station - 1] *= 6
+    values[700:740, :5] = 985
     values[:1200, 3] = np.nan
     return values
 
@@ -68,6 +76,53 @@ def test_a_code_that_repeats_is_bad_each_time_but_a_new_level_comes_through(air)
     flags = _flags(air)
     assert flags[AT : AT + 2, 0].tolist() == [BAD, BAD]
     assert (flags[AT + 51 :, 1] < BAD).all()
+
+
+@pytest.mark.parametrize("stations", [1, 6])
+@pytest.mark.parametrize(
+    "plume",
+    [[310, 420, 520, 610, 680, 750], [310, 420, 520, *[1000] * 3], [1000] * 3, [310, 9000]],
+)
+def test_a_plume_at_one_station_is_never_rejected(air, stations, plume):
+    values = air[:, :stations] / 4
+    values[AT : AT + len(plume), 0] = plume
+    flags = _flags(values, variable="so2", thresholds=[{"name": "limit", "above": 350}])
+    assert flags[AT, 0] == SUSPECT and BAD not in flags
+
+
+@pytest.mark.parametrize("climb", [[], [200, 600]])
+def test_a_network_at_its_instruments_top_is_saturated_and_kept(air, climb):
+    air[AT - len(climb) : AT] = np.reshape(climb, (-1, 1))
+    air[AT : AT + 100] = 985
+    assert (_flags(air)[AT + 2 : AT + 100] == SUSPECT).all()
+    assert (_reasons(air)[AT + 2 : AT + 100] == Reason.SATURATED).all()
+
+
+def test_one_station_is_saturated_for_two_days_if_it_climbed_there_and_else_stuck(air):
+    air[AT - 2 : AT + 60, 0] = [200, 600, *[985] * 60]
+    air[AT + 100 : AT + 130, 1] = 999
+    reasons = _reasons(air)
+    assert reasons[AT + 2 : AT + 60, 0].tolist() == [Reason.SATURATED] * 46 + [Reason.STUCK] * 12
+    assert (reasons[AT + 107 : AT + 130, 1] == Reason.STUCK).all()
+
+
+def test_a_feed_that_freezes_at_ordinary_values_is_stuck_at_every_station(air):
+    air[AT : AT + 30] = np.median(air[AT - 168 : AT]).round()
+    assert (_reasons(air)[AT + 7 : AT + 30] == Reason.STUCK).all()
+
+
+def test_what_was_rejected_is_kept_with_the_reason_also_inside_a_step(tmp_path):
+    site, values = Site(tmp_path), 20 + np.sin(np.arange(6 * 48))
+    values[-24:-18], values[-15], values[-6:] = 5000, 4000, [700, 900, *[np.nan] * 4]
+    site.write("a", rows("A", "2024-01-01 00:10", values, every="10min"))
+    site.pull()
+    readings = site.load(None, pd.Timestamp("2024-01-03"), explain=True).isel(station=0)
+    np.testing.assert_equal(
+        rejected_values(readings, "pm25").values[-4:], [5000, 4000, np.nan, 800]
+    )
+    reasons = flag_reasons(readings, "pm25").values[-4:].tolist()
+    assert reasons == [Reason.RANGE, Reason.NONE, Reason.NONE, Reason.INCOMPLETE]
+    assert readings["pm25"].notnull().values[-4:].tolist() == [False, True, True, False]
 
 
 def test_a_check_can_be_turned_off_and_a_covariate_is_never_thrown_away(air):
