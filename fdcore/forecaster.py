@@ -71,7 +71,8 @@ class Forecaster(Stored, key="forecaster"):
         field = None
         if (own & placed).any():
             try:
-                field = Field.fit(readings.where(xr.DataArray(own, dims="station")), target)
+                ordinary = blend.experience_in(measured).withheld(measured)[target.variable]
+                field = Field.fit(readings.assign({target.variable: ordinary}), target)
             except Exception as error:  # the stations' own forecasts can still go out
                 log.debug(
                     "the field could not be fitted", exc_info=not isinstance(error, TooLittleData)
@@ -195,7 +196,7 @@ class Forecaster(Stored, key="forecaster"):
         self, issued: xr.Dataset, readings: xr.Dataset, guidance: Sequence[Guidance]
     ) -> xr.Dataset:
         by_station = {name: c for name, c in readings.coords.items() if c.dims == ("station",)}
-        never = {"age": np.inf, "missed": np.inf}
+        never = {"age": np.inf, "missed": np.inf, "beyond_experience": False}
         issued = issued.reindex(station=readings["station"].values, fill_value=never)
         issued = issued.assign_coords(by_station)
         field = self.field and self.field.at_stations(guidance, issued)

@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import compress
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -12,29 +11,25 @@ import xarray as xr
 from fdcore.errors import TooLittleData
 from fdcore.guidance.runs import AlignedRuns
 from fdcore.models.base.contract import Model, forecast_coords, valid_times, window_for
-from fdcore.models.climatology import Climatology
 from fdcore.notes import Note, expendable
-from fdcore.numerics.quantiles import LEVELS, MEDIAN, covered
-from fdcore.numerics.sampling import spaced_rows
+from fdcore.numerics.quantiles import LEVELS, MEDIAN
 from fdcore.series.arrays import values_of
-from fdcore.series.rolling import last_observed, mean_by_lead, outage_steps
+from fdcore.series.rolling import last_observed, outage_steps
 from fdcore.series.transform import Transform
 from fdcore.target import Target
 
 from .calibration import Calibration, Distribution
 from .copula import sample_paths, window_quantiles
-from .error_model import MIN_ERRORS
+from .episodes import Episodes
+from .experience import Experience
 from .guided import GuidedBlend, GuidedForecast, Unguided
 from .members import FittedMember, failure_notes, fit_members, predict_members
 from .online import WINDOW, CoverageCounts, Online, verification_rows
 from .pooling import PastForecasts, Pool
+from .trial import Trial, errors_of
 
 log = logging.getLogger(__name__)
 
-_CALIBRATION_SHARE = 1 / 3
-_LONGEST_CALIBRATION = "365D"
-_MAX_CALIBRATION_CELLS = 500_000
-_MIN_CALIBRATION_ORIGINS = 60
 CELL = ("origin", "lead", "station")
 
 
@@ -45,7 +40,7 @@ class Blend(Model, key="model:blend"):
     Members are first fitted without the calibration period: the last third of the record, a year
     at most. Their forecasts of it give the weights and the error model. Then they are fitted again
     on everything. Guidance corrects the result, and members that give their own quantiles are
-    pooled with that.
+    pooled with that. None of them sees a reading beyond experience: ``Episodes`` answers for those.
     """
 
     names: tuple[str, ...]  # those stacked, then those pooled
@@ -59,6 +54,9 @@ class Blend(Model, key="model:blend"):
     notes: list[Note]
     pool: Pool | None = None
     guided: GuidedBlend | None = None
+    experience: Experience | None = None
+    # Not stored: the calibration origins' times, and their transformed quantiles.
+    hindcast: tuple[np.ndarray, np.ndarray] | None = field(default=None, init=False)
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target, runs: Sequence[AlignedRuns] = ()) -> Self:
@@ -67,7 +65,8 @@ class Blend(Model, key="model:blend"):
         if not len(reported):
             raise TooLittleData(Note("no_usable_reading", name=target.variable))
         readings = readings.isel(time=slice(reported[0], None))
-        origins = _calibration_origins(reported - reported[0], values.shape[1], target)
+        experience = Experience.fit(readings, target)
+        readings = experience.withheld(readings)
 
         log.info("%s: fitting %s", target.variable, ", ".join(target.models))
         members = fit_members(readings, target, target.models)
@@ -79,37 +78,29 @@ class Blend(Model, key="model:blend"):
             names = ("persistence",)
             members = fit_members(readings, target, names)
 
-        log.info("%s: trying the models on a held-out period", target.variable)
-        trial = fit_members(readings.isel(time=slice(origins[0] + 1)), target, names)
-        times = readings["time"].values
-        climatology = Climatology.fit(readings, target)
-        transform = climatology.transform
-        window = transform.night_as_zero(window_for(readings, times[-1], target, len(times))[0])
-        forecasts, _ = predict_members(trial, names, window, origins, target.horizon)
-
-        log.info("%s: weighing the models and calibrating the bands", target.variable)
-        calibration = Calibration.fit(window, origins, forecasts, climatology)
-        blended = calibration.apply(window, origins, forecasts)
-        valid, offsets = valid_times(window, origins, target), blended.offsets
-        errors = _errors(window, origins, blended, transform)
-        median = transform.inverse(blended.centre + offsets[..., MEDIAN], valid)
-        observed = values_of(window, target.variable)[origins[:, None] + target.leads]
-        mae = np.array([mean_by_lead(np.abs(f - observed)) for f in (*forecasts, median)])
-        coverage = mean_by_lead(covered(offsets[..., 0], offsets[..., -1], errors))
-        notes += _short_record_notes(names, mae, errors)
-        if target.transform == "clear_sky" != transform.kind:
-            notes.append(Note("sun_not_used"))
-
-        online, guided = Online.fit(blended, errors, window["time"].values, origins, target), None
+        trial, guided = Trial.of(readings, target, names), None
+        window, calibration, mae = trial.window, trial.calibration, trial.mae
+        notes += trial.notes
         if runs:
             log.info("%s: learning what the guidance adds", target.variable)
             with expendable(Note("guidance_unused"), notes):
-                guided = GuidedBlend.fit(window, runs, trial, names, calibration, origins[0])
+                start = trial.origins[0]
+                guided = GuidedBlend.fit(window, runs, trial.members, names, calibration, start)
         if pool:  # its members are not tried on the calibration period
             names += pool.names
             mae = np.insert(mae, [-1] * len(pool.names), np.nan, axis=0)
-        fitted = (calibration, online.shrinkage, times[-1], online.counts, mae, coverage)
-        return cls(target, names, members, *fitted, notes, pool, guided)
+        online, until = trial.online, readings["time"].values[-1]
+        fitted = (calibration, online.shrinkage, until, online.counts, mae, trial.coverage)
+        blend = cls(target, names, members, *fitted, notes, pool, guided, experience)
+        hindcast = window["time"].values[trial.origins], trial.blended.quantiles
+        object.__setattr__(blend, "hindcast", hindcast)
+        return blend
+
+    def experience_in(self, readings: xr.Dataset) -> Experience:
+        """A fit that was stored without its experience takes it from the readings up to its end."""
+        if self.experience:
+            return self.experience
+        return Experience.fit(readings.sel(time=slice(None, self.fitted_until)), self.target)
 
     @property
     def stacked(self) -> tuple[str, ...]:
@@ -173,11 +164,15 @@ class Blend(Model, key="model:blend"):
         ``models`` holds each member's median, and with ``each_model`` ``model_quantiles`` holds
         their quantiles. ``threshold_quantiles`` are of the mean that each threshold is about.
         ``age`` is the steps since a station's newest reading; ``missed`` leaves out the dark ones.
+        ``beyond_experience`` is whether that reading is far outside those learned from.
         With a pool, ``pool_weights`` are those of the stack and of each of its members. With
         ``runs`` there are also ``without_guidance`` and what ``GuidedForecast.variables`` gives.
         """
         target, transform = self.target, self.transform
-        window, rows = window_for(readings, origins, target, self.memory)
+        measured, rows = window_for(readings, origins, target, self.memory)
+        episodes = Episodes.of(self.experience_in(readings), measured, rows)
+        episodes.chance[transform.recently_dark(measured, rows)] = 0
+        window = episodes.experience.withheld(measured)
         forecasts, unguided, guided, notes = self._stack(window, rows, runs)
         times = valid_times(window, rows, target)
         transformed = guided.mixed(unguided.quantiles) if guided else unguided.quantiles
@@ -190,8 +185,13 @@ class Blend(Model, key="model:blend"):
         if pooled:
             quantiles, without = pooled.with_stack(quantiles), pooled.with_stack(without)
             transformed, notes = transform.forward_last(quantiles, times), notes + pooled.notes
+        if episodes.chance.any():
+            quantiles, without = episodes.mixed(quantiles, times), episodes.mixed(without, times)
+            transformed = transform.forward_last(quantiles, times)
+            notes += episodes.notes(window["station"].values)
+        forecasts = self._seeing_episodes(forecasts, measured, rows, episodes.beyond)
         medians = [*forecasts, *(q[..., MEDIAN] for q in (*theirs, quantiles))]
-        values = values_of(window, target.variable)
+        values = values_of(measured, target.variable)
         outage = outage_steps(values, transform.dark(window["time"].values))
         issued = xr.Dataset(
             {
@@ -199,10 +199,11 @@ class Blend(Model, key="model:blend"):
                 "models": (("model", *CELL), medians),
                 "threshold_quantiles": (
                     ("threshold", *CELL, "quantile"),
-                    self._threshold_quantiles(window, rows, transformed, quantiles),
+                    self._threshold_quantiles(measured, rows, transformed, quantiles),
                 ),
                 "age": (("origin", "station"), last_observed(values)[1][rows]),
                 "missed": (("origin", "station"), outage[rows]),
+                "beyond_experience": (("origin", "station"), episodes.beyond),
             },
             coords={
                 **forecast_coords(window, rows, target),
@@ -214,9 +215,10 @@ class Blend(Model, key="model:blend"):
         )
         if each_model:
             own = self.calibration.member_quantiles(unguided)
-            own = transform.inverse_last(
-                guided.mixed_members(self.stacked, own) if guided else own, times
-            )
+            own = guided.mixed_members(self.stacked, own) if guided else own
+            moved = transform.forward(forecasts, times) - own[..., MEDIAN]
+            own += np.where(episodes.beyond[:, None], moved, 0)[..., None]
+            own = transform.inverse_last(own, times)
             own[..., MEDIAN] = forecasts  # the transform has no value in the dark; a member may
             own = np.where(np.isfinite(forecasts)[..., None], np.sort(own), np.nan)
             issued["model_quantiles"] = (("model", *CELL, "quantile"), [*own, *theirs, quantiles])
@@ -227,10 +229,19 @@ class Blend(Model, key="model:blend"):
             issued["guided"] = (CELL, np.zeros(quantiles.shape[:-1]))
         if guided:
             share = pooled.weights[0][..., None] if pooled else 1
-            issued = issued.assign(
-                guided.variables(share * transform.slope(unguided.centre, times))
-            )
+            slope = (1 - episodes.chance) * transform.slope(unguided.centre, times)
+            issued = issued.assign(guided.variables(share * slope))
         return issued
+
+    def _seeing_episodes(
+        self, forecasts: np.ndarray, measured: xr.Dataset, rows: np.ndarray, beyond: np.ndarray
+    ) -> np.ndarray:
+        """The members' medians as each would give them alone, which keeps the baselines honest."""
+        if (during := beyond.any(axis=1)).any():
+            window, leads = self.transform.night_as_zero(measured), self.target.horizon
+            alone, _ = predict_members(self.members, self.stacked, window, rows[during], leads)
+            forecasts[:, during] = np.where(beyond[during, None], alone, forecasts[:, during])
+        return forecasts
 
     def _stack(
         self, window: xr.Dataset, rows: np.ndarray, runs: Sequence[AlignedRuns]
@@ -249,7 +260,7 @@ class Blend(Model, key="model:blend"):
             self.members, self.stacked, window, every, target.horizon
         )
         blended = self.calibration.apply(window, every, forecasts)
-        errors = _errors(window, every, blended, self.transform)
+        errors = errors_of(window, every, blended, self.transform)
         online = Online(self.shrinkage, self.coverage_counts)
         corrected = online.apply(blended, errors, times, every, verified, asked, target)
         dark = self.transform.recently_dark(window, rows)
@@ -282,30 +293,9 @@ class Blend(Model, key="model:blend"):
         return result
 
 
-def _calibration_origins(reported: np.ndarray, stations: int, target: Target) -> np.ndarray:
-    """Rows to try the members from. The first is the last that they may learn from."""
-    length = min(int(len(reported) * _CALIBRATION_SHARE), target.steps(_LONGEST_CALIBRATION))
-    start = int(reported[-length - 1])
-    most = max(_MAX_CALIBRATION_CELLS // (stations * target.horizon), _MIN_CALIBRATION_ORIGINS)
-    return spaced_rows(start, max(int(reported[-1]), start + 1), most, target.steps("1D"))
-
-
-def _errors(
-    window: xr.Dataset, origins: np.ndarray, blended: Distribution, transform: Transform
-) -> np.ndarray:
-    return transform.transformed(window)[origins[:, None] + transform.target.leads] - blended.centre
-
-
 def _not_known_ahead(window: xr.Dataset, rows: np.ndarray, target: Target) -> list[Note]:
     return [
         Note("not_known_ahead", name=name)
         for name in target.known_ahead
         if np.isnan(values_of(window, name)[rows[:, None] + target.leads]).all()
     ]
-
-
-def _short_record_notes(names: tuple[str, ...], mae: np.ndarray, errors: np.ndarray) -> list[Note]:
-    if np.isfinite(errors).sum() < MIN_ERRORS:
-        return [Note("bands_uncalibrated")]
-    unscored = np.isnan(mae[:-1]).all(axis=1)
-    return [Note("model_unweighted", model=name) for name in compress(names, unscored)]

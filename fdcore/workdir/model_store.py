@@ -9,15 +9,16 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fdcore.errors import InputError
-from fdcore.forecaster import Forecaster
+from fdcore.forecaster import OWN, Forecaster
 from fdcore.guidance.dataset import load_guidance
 from fdcore.guidance.runs import Guidance
 from fdcore.guidance.store import RunStore
-from fdcore.notes import Note
+from fdcore.notes import Note, expendable
 from fdcore.readings.archive import Archive
 from fdcore.readings.dataset import load, network_roster
 from fdcore.settings import Network
@@ -34,9 +35,13 @@ _DEFAULT_HISTORY = pd.Timedelta(days=1827)  # five years
 _MAX_VALUES, _MIN_STEPS = 20_000_000, 2_000  # of the default history, on a large network
 _MAX_GROWTH = 1.5  # a record this many times longer than the training period is worth a refit
 _MAX_MISSED = 2
+_BEYOND = "the readings are beyond the models' experience"
+_MIN_BEYOND = 2  # readings; one alone may be a fault
+_EPISODE_REFITS = pd.Timedelta(hours=6)  # the least time between two for that reason
 _RUNS_OF = "runs of "  # beside the fingerprints: how many of each guidance there were
 _NOT_FINGERPRINTED = {
-    *("name", "credit", "simulated", "grid", "schedule", "alerts", "watch", "outputs", "report")
+    *("name", "credit", "simulated", "grid", "schedule", "alerts", "watch", "outputs", "report"),
+    "windows",
 }
 
 
@@ -48,6 +53,7 @@ class StoredFit(Stored, key="stored_fit"):
     since: pd.Timestamp
     until: pd.Timestamp
     fingerprints: dict[str, str]  # keyed by the reason to refit if one changes; keys are stored
+    reason: str = ""  # why it was fitted
 
 
 @dataclass
@@ -76,6 +82,7 @@ class ModelStore:
         period = self.since.to_datetime64(), self.until.to_datetime64()
         self.runs = {g.name: self._count_runs(g.name, *period) for g in self.network.guidance}
         self.reasons: dict[str, str] = {}  # why each variable was fitted, if it was
+        self._since: dict[pd.Timestamp, xr.Dataset] = {}  # the readings from then on
 
     def get(self, name: str, refit: bool = False) -> StoredFit:
         path = paths.models(self.workdir, name)
@@ -83,13 +90,20 @@ class ModelStore:
         if stored is None and path.exists():
             self.warnings.append(Note("stored_models_unreadable", path=path))
         reason = "a refit was asked for" if refit else self._why_stale(stored)
-        if stored is not None and reason is None:
-            return stored
+        if stored is None or reason is not None:
+            return self._fit(name, str(reason))
+        with expendable(Note("episode_refit_failed", name), self.warnings):
+            if self._left_behind(stored):
+                return self._fit(name, _BEYOND)
+        return stored
+
+    def _fit(self, name: str, reason: str) -> StoredFit:
+        path = paths.models(self.workdir, name)
         log.info("%s: learning from the readings, since %s", name, reason)
         forecaster = Forecaster.fit(self._history, self.network.target(name), self._guidance)
         counts = {_RUNS_OF + source: str(count) for source, count in self.runs.items()}
-        fit = StoredFit(forecaster, self.since, self.until, self.fingerprints | counts)
-        self.reasons[name] = str(reason)
+        fit = StoredFit(forecaster, self.since, self.until, self.fingerprints | counts, reason)
+        self.reasons[name] = reason
         with workdir_lock(self.workdir, "state"):
             stored = load_state(StoredFit, path)  # a refit may have ended meanwhile
             # State from beyond the archive's end is a leftover, as after a restore.
@@ -118,6 +132,19 @@ class ModelStore:
             # Whatever stops the refits would stop the forecasts too, if they took its work on.
             self.warnings.append(Note("refits_missed"))
         return None
+
+    def _left_behind(self, fit: StoredFit) -> bool:
+        """Whether readings since the fit are beyond its experience, and another is due."""
+        rest = _EPISODE_REFITS if fit.reason == _BEYOND else self.network.step
+        if self.until - fit.until < rest:
+            return False
+        blend = fit.forecaster.blend
+        start = fit.until if blend.experience else fit.since
+        if start not in self._since:
+            self._since[start] = load(self.network, self.workdir, start, self.until)
+        readings = self._since[start].isel(station=fit.forecaster.basis == OWN)
+        new = readings.sel(time=slice(fit.until + self.network.step, self.until))
+        return bool(np.nansum(np.abs(blend.experience_in(readings).side(new))) >= _MIN_BEYOND)
 
     def _count_runs(self, source: str, *period: Any) -> int:
         try:
