@@ -83,11 +83,14 @@ def _reach(maxima: np.ndarray, margin: float, recurrences: int) -> float:
     """From the median to the fence, given each block's greatest distance from it.
 
     The record is the level that has recurred, or a higher one that is joined to it by steps within
-    the margin. So a fit in mid-episode leaves the fence where it was.
+    the margin, so a fit in mid-episode leaves the fence where it was. An extreme that is past
+    may be two margins out: it does the models no harm, and shows them what can happen.
     """
     drift = np.quantile(np.abs(np.diff(maxima)), 0.3, method="lower")  # a trend is no episode
-    fence = np.inf
-    for record in np.sort(np.maximum(maxima, 0))[-recurrences:]:
-        if record <= fence:
-            fence = record + max(margin * record, 2 * drift)
-    return float(fence)
+    past = np.arange(len(maxima)) <= len(maxima) - _RECURRENCES
+    record, step = 0.0, np.inf
+    for block in np.argsort(maxima)[-recurrences:]:
+        if maxima[block] <= record + (2 if past[block] else 1) * step:
+            record = max(maxima[block], 0)
+            step = max(margin * record, 2 * drift)
+    return float(record + step)
