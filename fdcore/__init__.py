@@ -21,6 +21,7 @@ _PUBLIC = {
     "scores": "verify.scores",
     "target_for": "notebook",
     "threshold_scores": "verify.scores",
+    "warning_scores": "verify.warnings",
 }
 __all__ = list(_PUBLIC)
 

@@ -1,15 +1,21 @@
 """One variable's forecast at every station: what a run publishes, and a backtest replays."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .blend import Blend
 from .blend.copula import sample_paths
+from .blend.daily.aggregation import already_crossed, bounds
+from .blend.daily.ahead import DayForecast, DaysAhead
+from .blend.daily.calibration import WARN_AT, DailyCalibration, chance_of_crossing
+from .blend.dependence import Dependence
 from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
 from .guidance.runs import WITHOUT_GUIDANCE, AlignedRuns, Guidance, aligned
@@ -22,11 +28,12 @@ from .spatial.georeference import georeferenced
 from .spatial.grid import forecast_grid
 from .spatial.reach import out_of_reach
 from .stored import Stored
-from .target import Target
+from .target import DAY, DailyStatistic, Target
 
 log = logging.getLogger(__name__)
 
 OWN, NEIGHBOURS, NETWORK, NONE = "own readings", "neighbours", "network", "none"
+PARTLY, TOO_FEW = ", part of the day", "too few hours"  # of a day's basis
 # With fewer readings than this, a station is better told by the others, if they have more.
 _MIN_READINGS = 24
 
@@ -41,6 +48,8 @@ class Forecaster(Stored, key="forecaster"):
     blend: Blend
     field: Field | None
     notes: list[Note]
+    dependence: Dependence | None = None
+    daily_calibration: DailyCalibration | None = None
 
     def __repr__(self) -> str:
         models = ", ".join(self.blend.names)
@@ -87,11 +96,13 @@ class Forecaster(Stored, key="forecaster"):
         if far.any():
             basis[far] = NONE
             notes.append(Note("too_far", stations=stations[far], km=reach))
-        if NEIGHBOURS in basis:
-            notes.append(Note("from_neighbours", stations=stations[basis == NEIGHBOURS]))
-        if NETWORK in basis:
-            notes.append(Note("from_network", stations=stations[basis == NETWORK]))
-        return cls(target, stations, basis, blend, field, notes)
+        # That a station does not measure this variable at all is nothing to warn of.
+        if (nearby := (basis == NEIGHBOURS) & (counts > 0)).any():
+            notes.append(Note("from_neighbours", stations=stations[nearby]))
+        if (unplaced := (basis == NETWORK) & (counts > 0)).any():
+            notes.append(Note("from_network", stations=stations[unplaced]))
+        of_paths = _learned_from_hindcast(blend, measured, notes)
+        return cls(target, stations, basis, blend, field, notes, *of_paths)
 
     @property
     def memory(self) -> int:
@@ -177,20 +188,125 @@ class Forecaster(Stored, key="forecaster"):
     def paths(self, issued: xr.Dataset) -> xr.DataArray:
         """Sample paths of one origin's forecast, ``(path, lead, station)``, with its quantiles.
 
-        They hang together over the leads as past errors did. Path ``k`` has the same ranks at
-        every station, so they answer questions about one place at a time.
+        They hang together over the leads and between the stations as past errors did.
 
         Parameters
         ----------
         issued
             One origin's forecast, from ``issue``.
         """
-        times, transform = issued["time"].values, self.blend.transform.at(*places_of(issued))
-        quantiles = issued["quantiles"].transpose("lead", "station", "quantile")
-        transformed = transform.forward_last(quantiles.values, times)
-        paths = sample_paths(transformed, self.blend.calibration.path_scores, transform, times)
-        coords = quantiles.isel(quantile=0, drop=True).coords
-        return xr.DataArray(np.moveaxis(paths, -1, 0), coords, ("path", "lead", "station"))
+        scores = self.blend.calibration.path_scores
+        if self.dependence is not None:
+            scores = self.dependence.over_stations(scores, issued["station"].values.astype(str))
+        coords = issued["quantiles"].isel(quantile=0, drop=True).coords
+        paths = np.moveaxis(paths_of(self, issued, scores), -1, 0)
+        return xr.DataArray(paths, coords, ("path", "lead", "station"))
+
+    def warn_at(self, limit: DailyStatistic) -> float:
+        """The chance from which a daily limit warns: its own, or else what past days showed best.
+
+        Parameters
+        ----------
+        limit
+            One of the target's ``daily``.
+        """
+        learned = self.daily_calibration.warn_at if self.daily_calibration else {}
+        return np.nan if limit.level is None else limit.warn_at or learned.get(limit.name, WARN_AT)
+
+    def daily(
+        self,
+        issued: xr.Dataset,
+        readings: xr.Dataset,
+        statistics: Sequence[DailyStatistic] | None = None,
+    ) -> xr.Dataset:
+        """Each local day's statistics, from the hours that are read and sample paths of the rest.
+
+        Parameters
+        ----------
+        issued, readings
+            What ``issue`` gave, for one origin or many, and what it was given.
+        statistics
+            By default the target's ``daily_statistics``.
+
+        Returns
+        -------
+        On ``(statistic, origin, day, station)``: ``quantiles``, with ``median``, ``p05`` and
+        ``p95``; a limit's ``chance``, whether it is ``warned`` of, and whether the readings have
+        ``already`` crossed it; ``at_least``, by the readings alone; the hours ``measured``; and
+        the ``basis``. Day 0 is the day of the first lead.
+        """
+        if "origin" not in issued.dims:
+            many = issued.expand_dims("origin").assign_coords(
+                time=issued["time"].expand_dims("origin")
+            )
+            return self.daily(many, readings, statistics).isel(origin=0)
+        target, own = self.target, self.basis == OWN
+        statistics = target.daily_statistics if statistics is None else statistics
+        if not statistics:
+            raise InputError(
+                f"{target.variable} has no daily statistics: it is a direction, or its step does "
+                "not divide a day"
+            )
+        measured = issued.isel(station=own)
+        ahead = DaysAhead(readings.isel(station=own), issued["origin"].values, self.blend.transform)
+        scores = self.blend.calibration.path_scores
+        forecasts = ahead.forecast(_transformed(self, measured), scores, statistics)
+        regressions = self.daily_calibration.regressions if self.daily_calibration else {}
+        cells = ("origin", "day", "station")
+
+        def everywhere(values: np.ndarray) -> np.ndarray:
+            padded = np.full((*values.shape[:2], len(own), *values.shape[3:]), np.nan)
+            padded[:, :, own] = values
+            return padded
+
+        days = []
+        for each, raw in zip(statistics, forecasts, strict=True):
+            if regression := regressions.get(each.quantity):
+                raw = regression.apply(ahead, each, raw, _like_the_hindcast(measured))
+            added = each.steps_added(target)
+            quantiles = xr.DataArray(
+                everywhere(raw.quantiles) / added,
+                {"time": (cells[:2], ahead.ends)},
+                (*cells, "quantile"),
+            )
+            self._borrow(self.field, quantiles, readings, target.steps(DAY))
+            share = np.where(own, everywhere(raw.share), raw.share.max(axis=-1, keepdims=True))
+            day = DayForecast(quantiles.values * added, share, everywhere(raw.so_far))
+            chance, least = (
+                chance_of_crossing(day, each, ahead),
+                bounds(day.so_far, each, target)[0],
+            )
+            basis = np.where(share < 1, np.char.add(self.basis, PARTLY), self.basis)
+            basis = np.where(np.isnan(day.quantiles[..., MEDIAN]), TOO_FEW, basis)
+            values = {
+                "median": day.quantiles[..., MEDIAN],
+                "p05": day.quantiles[..., 0],
+                "p95": day.quantiles[..., -1],
+                "chance": chance,
+                "warned": chance >= self.warn_at(each),
+                "already": already_crossed(day.so_far, each, target),
+                "at_least": np.where(np.isfinite(least), least, np.nan),
+                "basis": np.where(self.basis == NONE, NONE, basis),
+            }
+            variables: dict[str, Any] = {name: (cells, value) for name, value in values.items()}
+            days.append(xr.Dataset(variables | {"quantiles": (quantiles.dims, day.quantiles)}))
+        hours = np.nan_to_num(everywhere(ahead.measured)) * (target.step / pd.Timedelta(hours=1))
+        daily = xr.concat(days, "statistic")
+        daily["measured"] = xr.DataArray(hours, dims=cells).broadcast_like(daily["median"])
+        return daily.assign_coords(
+            statistic=[each.name for each in statistics],
+            method=("statistic", [each.statistic for each in statistics]),
+            steps=("statistic", [each.steps for each in statistics]),
+            level=("statistic", np.array([each.level for each in statistics], dtype=float)),
+            below=("statistic", [each.below for each in statistics]),
+            warn_at=("statistic", [self.warn_at(each) for each in statistics]),
+            origin=issued["origin"].values,
+            day=np.arange(daily.sizes["day"]),
+            date=(cells[:2], ahead.days.dates[ahead.numbers]),
+            time=(cells[:2], ahead.ends),
+            quantile=LEVELS,
+            **{str(name): c for name, c in issued.coords.items() if c.dims == ("station",)},
+        )
 
     def _at_every_station(
         self, issued: xr.Dataset, readings: xr.Dataset, guidance: Sequence[Guidance]
@@ -221,8 +337,56 @@ class Forecaster(Stored, key="forecaster"):
         if (self.basis == NETWORK).any():
             # It could be like any of the others, so its distribution is the mixture of theirs.
             others = values[:, :, self.basis == OWN].reshape(*values.shape[:2], -1)
-            mixture = np.moveaxis(np.quantile(others, LEVELS, axis=-1, method="hazen"), 0, -1)
-            values[:, :, self.basis == NETWORK] = mixture[:, :, None]
+            with warnings.catch_warnings(action="ignore"):  # a day that no station has
+                mixture = np.nanquantile(others, LEVELS, axis=-1, method="hazen")
+            values[:, :, self.basis == NETWORK] = np.moveaxis(mixture, 0, -1)[:, :, None]
+
+
+def paths_of(forecaster: Forecaster, issued: xr.Dataset, scores: np.ndarray) -> np.ndarray:
+    """One origin's sample paths at the copula's ``scores``, ``(lead, station, path)``."""
+    transform = forecaster.blend.transform.at(*places_of(issued))
+    return sample_paths(_transformed(forecaster, issued), scores, transform, issued["time"].values)
+
+
+def _transformed(forecaster: Forecaster, issued: xr.Dataset) -> np.ndarray:
+    """The quantiles that paths are drawn from, ``(..., lead, station, quantile)``."""
+    quantiles = issued["quantiles"].transpose(..., "lead", "station", "quantile").values
+    transform = forecaster.blend.transform.at(*places_of(issued))
+    return transform.forward_last(quantiles, issued["time"].values)
+
+
+def _learned_from_hindcast(
+    blend: Blend, readings: xr.Dataset, notes: list[Note]
+) -> tuple[Dependence | None, DailyCalibration | None]:
+    if blend.hindcast is None:
+        return None, None
+    (origins, quantiles), target, transform = blend.hindcast, blend.target, blend.transform
+    object.__setattr__(blend, "hindcast", None)  # it is large
+    rows = np.searchsorted(readings["time"].values, origins)[:, None] + target.leads
+    observed = np.pad(
+        transform.transformed(readings), [(0, target.horizon), (0, 0)], constant_values=np.nan
+    )
+    times = origins[:, None] + target.leads * target.step.to_timedelta64()
+    stations = readings["station"].values.astype(str)
+    dependence, calibration = Dependence.fit(quantiles, observed[rows], times, stations), None
+    if target.daily:
+        with expendable(Note("days_not_calibrated"), notes):
+            scores = blend.calibration.path_scores
+            calibration = DailyCalibration.fit(readings, origins, quantiles, transform, scores)
+    return dependence, calibration
+
+
+def _like_the_hindcast(issued: xr.Dataset) -> np.ndarray:
+    """How far the daily calibration holds, ``(origin, 1, station)``.
+
+    It knows neither guidance, which sees the changes that it would damp, nor a record episode.
+    """
+    share = xr.ones_like(issued["age"], dtype=float)
+    if "guided" in issued:
+        share = share - issued["guided"].fillna(0).mean("lead")
+    if "beyond_experience" in issued:
+        share = share * (1 - issued["beyond_experience"].astype(float))
+    return share.transpose("origin", "station").values[:, None]
 
 
 def _each(guidance: Guidance | Sequence[Guidance]) -> Sequence[Guidance]:

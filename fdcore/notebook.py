@@ -22,6 +22,7 @@ def target_for(
     covariates: Sequence[str] = (),
     known_ahead: Sequence[str] = (),
     thresholds: Sequence[dict[str, Any]] | None = None,
+    daily: Sequence[dict[str, Any]] | None = None,
     **settings: Any,
 ) -> Target:
     """Check that ``readings`` have the one data shape, and describe ``variable`` by a preset.
@@ -34,13 +35,14 @@ def target_for(
         What to forecast, and the preset that gives its transform, range, cycles and limits.
     covariates, known_ahead
         Other variables of ``readings``, read up to the origin, or past it too.
-    thresholds, **settings
+    thresholds, daily, **settings
         As in ``network.toml``; ``settings`` are ``timezone``, ``horizon``, ``country``, ``models``.
     """
     for name in (variable, *covariates, *known_ahead):
         if name not in readings.data_vars:
             raise InputError(unknown("variable", name, map(str, readings.data_vars)))
-    own: dict[str, Any] = {} if thresholds is None else {"thresholds": thresholds}
+    limits = {"thresholds": thresholds, "daily": daily}
+    own: dict[str, Any] = {key: given for key, given in limits.items() if given is not None}
     if units := readings[variable].attrs.get("units"):
         own["units"] = units
     variables = (

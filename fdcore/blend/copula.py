@@ -31,15 +31,30 @@ def path_scores(errors: np.ndarray, seed: int) -> np.ndarray:
     variances, directions = np.linalg.eigh(correlation)
     root = (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
     draws = root @ np.random.default_rng(seed).normal(size=(horizon, PATHS // 2))
-    order = np.hstack([draws, -draws]).argsort(axis=1).argsort(axis=1)
-    return ndtri((order + 0.5) / PATHS)
+    return evenly_normal(np.hstack([draws, -draws]))
+
+
+def evenly_normal(draws: np.ndarray) -> np.ndarray:
+    """An even sample of the normal, in the order of ``draws`` along the last axis."""
+    count, scores = draws.shape[-1], np.empty(draws.shape)
+    np.put_along_axis(scores, draws.argsort(), ndtri((np.arange(count) + 0.5) / count), axis=-1)
+    return scores
+
+
+def fewer_paths(scores: np.ndarray, count: int) -> np.ndarray:
+    half = scores[:, : count // 2]
+    return evenly_normal(np.hstack([half, -half]))
 
 
 def sample_paths(
     quantiles: np.ndarray, scores: np.ndarray, transform: Transform, times: np.ndarray
 ) -> np.ndarray:
-    """From transformed ``(lead, station, quantile)`` to ``(lead, station, path)`` in units."""
-    return transform.inverse_last(value_at(quantiles, scores[:, None]), times)
+    """From transformed ``(lead, station, quantile)`` to ``(lead, station, path)`` in units.
+
+    ``scores`` are of that shape too, or ``(lead, path)`` for questions about one place at a time.
+    """
+    scores = scores[:, None] if scores.ndim == 2 else scores
+    return transform.inverse_last(value_at(quantiles, scores), times)
 
 
 def join(past: np.ndarray, paths: np.ndarray) -> np.ndarray:

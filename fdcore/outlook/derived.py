@@ -1,4 +1,4 @@
-"""The derived part of a run: common grids, air quality indices and threshold exceedances."""
+"""The derived part of a run: common grids, indices, days, windows and exceedances."""
 
 from dataclasses import replace
 
@@ -9,21 +9,26 @@ from fdcore.notes import Note, expendable
 from fdcore.settings.grid import Grid
 from fdcore.settings.index import IndexTable
 from fdcore.spatial.grid import forecast_grid, on_the_same_cells
+from fdcore.verify.warnings import past_warning_scores
 
+from .daily import daily_by_district, daily_grid
+from .districts import districts_of
 from .exceedances import likely_exceedances
 from .indices.averages import average_quantiles
 from .indices.choice import indices_of, terms_of
+from .indices.daily import daily_index, statistic_of
 from .indices.forecast import IndexForecast, at_stations, on_grid
 from .result import Run
+from .windows import window_chances
 
 # An index is published under its own name, and under that name with each of these.
 _INDEX_SUFFIXES = ("category", "label", "colour", "pollutant", "chance", "chances", "level")
 
 
 def derive(run: Run) -> Run:
-    """``run`` with its ``common_grids``, ``indices`` and ``exceedances``, ready to publish.
+    """``run`` with all the fields that follow from the others, ready to publish.
 
-    A grid or an index that fails is left out, and named in the result's warnings.
+    A part that fails is left out, and named in the result's warnings.
     """
 
     def regrid(name: str, settings: Grid) -> xr.Dataset:
@@ -31,15 +36,58 @@ def derive(run: Run) -> Run:
         assert field is not None
         return forecast_grid(field, run.forecasts[name], settings)
 
-    notes, grids, indices = list(run.warnings), {}, []
+    notes, grids, indices = [*run.warnings, *run.network.notes], {}, []
     with expendable(Note("no_common_grid"), notes):
         grids = on_the_same_cells(run.grids, run.network.grid, regrid)
     for table in indices_of(run.network):
         with expendable(Note("index_not_published", index=table.name), notes):
             indices.append(_index_forecast(run, table, grids, notes))
-    exceedances = likely_exceedances(run)
+    districts = windows = None
+    with expendable(Note("days_not_by_district"), notes):
+        districts = districts_of(run.network, grids, run.readings)
+    if run.network.windows:
+        with expendable(Note("windows_not_published"), notes):
+            windows = window_chances(run, notes)
+    run = replace(run, common_grids=grids, indices=indices, districts=districts, windows=windows)
+    run = replace(_with_days(run, notes), warnings=list(dict.fromkeys(notes)))
+    return replace(run, exceedances=likely_exceedances(run))
+
+
+def _with_days(run: Run, notes: list[Note]) -> Run:
+    """One set of paths for each variable serves its own statistics and those of the indices."""
+    terms = [(index.table, terms_of(index.table, run.network)[0]) for index in run.indices]
+    every, daily, grids, by_district, skill, indices = {}, {}, {}, {}, {}, []
+    for name, issued in run.forecasts.items():
+        forecaster, statistics = run.forecasters[name], run.network.target(name).daily_statistics
+        if not statistics:
+            continue
+        graded = {statistic_of(t): 0 for _, each in terms for t in each if t.variable == name}
+        with expendable(Note("days_not_published", name), notes):
+            days = forecaster.daily(issued, run.readings, [*statistics, *graded])
+            every[name] = days.swap_dims(day="date").drop_vars("origin")
+            daily[name] = every[name].isel(statistic=slice(len(statistics)))
+            if (scores := past_warning_scores(forecaster)) is not None:
+                skill[name] = scores
+        if name in daily and name in run.common_grids:
+            with expendable(Note("days_not_mapped", name), notes):
+                grids[name] = daily_grid(
+                    forecaster, statistics, daily[name], run.common_grids[name]
+                )
+        if name in daily and run.districts is not None:
+            with expendable(Note("days_not_by_district", name), notes):
+                by_district[name] = daily_by_district(run.districts, daily[name], grids.get(name))
+    for table, each in terms:
+        if any(term.variable in every for term in each):
+            with expendable(Note("daily_index_not_published", index=table.name), notes):
+                places = (run.forecasters, run.common_grids, run.districts)
+                indices.append(daily_index(table, each, every, *places))
     return replace(
-        run, warnings=notes, common_grids=grids, indices=indices, exceedances=exceedances
+        run,
+        daily=daily,
+        daily_grids=grids,
+        daily_districts=by_district,
+        daily_indices=indices,
+        daily_skill=skill,
     )
 
 

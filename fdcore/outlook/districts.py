@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -35,6 +36,11 @@ class Districts:
     cells: csr_array  # (district, cell)
     stations: csr_array  # (district, station)
     mapped: np.ndarray  # the share of each that is on the grid
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        numbers = np.arange(1, len(self.names) + 1)
+        return {"district": self.names, "district_id": ("district", numbers)}
 
     def mean(self, on_grid: np.ndarray) -> np.ndarray:
         """Over the cells that have values."""

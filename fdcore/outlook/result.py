@@ -17,6 +17,8 @@ from fdcore.numerics.quantiles import MEDIAN
 from fdcore.settings import Network
 from fdcore.target import Target, Threshold
 
+from .districts import Districts
+from .indices.daily import DailyIndex
 from .indices.forecast import IndexForecast
 from .trust import Trust, is_silent, silence_limit, trust_of
 
@@ -59,6 +61,13 @@ class Run:
     # These follow from the rest, and ``derived.derive`` fills them in.
     common_grids: dict[str, xr.Dataset] = field(default_factory=dict)  # ``grids``, on one raster
     indices: list[IndexForecast] = field(default_factory=list)
+    districts: Districts | None = None
+    daily: dict[str, xr.Dataset] = field(default_factory=dict)  # ``Forecaster.daily``, by date
+    daily_grids: dict[str, xr.Dataset] = field(default_factory=dict)
+    daily_districts: dict[str, xr.Dataset] = field(default_factory=dict)
+    daily_indices: list[DailyIndex] = field(default_factory=list)
+    daily_skill: dict[str, xr.Dataset] = field(default_factory=dict)  # see ``warning_scores``
+    windows: xr.Dataset | None = None
     exceedances: list[Exceedance] = field(default_factory=list)  # the most probable first
 
     @cached_property

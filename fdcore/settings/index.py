@@ -47,6 +47,13 @@ class Breakpoints(Section):
     first_category: int = Field(1, ge=1)
     start: float = 0.0  # the bottom of that category
     capped: bool = False  # above the last bound it stays there, and other breakpoints take over
+    daily: Literal["mean", "max"] | None = None  # what the day's index takes
+
+    @property
+    def of_the_day(self) -> Literal["mean", "max"]:
+        """By default the mean for a 24-hour mean or a NowCast, or else the highest average."""
+        whole_day = self.over >= pd.Timedelta(days=1) or self.average == "nowcast"
+        return self.daily or ("mean" if whole_day else "max")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -64,6 +71,7 @@ class IndexTable(Section):
     translations: dict[Language, str] = Field(default_factory=dict)  # of the title
     categories: tuple[Category, ...] = Field(min_length=2)
     breakpoints: dict[str, Breakpoints] = Field(min_length=1)
+    needs: tuple[tuple[str, ...], ...] = ()  # a complete day has a pollutant of each group
 
     @property
     def has_values(self) -> bool:
@@ -120,7 +128,7 @@ def _with_base(table: dict[str, Any]) -> dict[str, Any]:
     """With what it is ``based_on`` laid under it, and each key as its breakpoints' pollutant."""
     table = dict(table)
     base = _shipped(str(table.pop("based_on"))) if "based_on" in table else {}
-    base = {key: base[key] for key in ("categories", "breakpoints") if key in base}
+    base = {key: base[key] for key in ("categories", "breakpoints", "needs") if key in base}
     own, inherited = table.get("breakpoints", {}), base.get("breakpoints", {})
     if isinstance(own, dict) and all(isinstance(points, dict) for points in own.values()):
         table["breakpoints"] = {

@@ -1,14 +1,16 @@
 """The whole of ``network.toml``, with the preset's defaults filled in."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
 import holidays
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, field_validator, model_validator
 
 from fdcore.errors import InputError, unknown
-from fdcore.target import Target, Threshold
+from fdcore.notes import Note
+from fdcore.target import Target
 from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import Language
@@ -16,6 +18,7 @@ from fdcore.text.i18n import Language
 from .alerts import Alerts
 from .fields import Duration, Section, Zone
 from .grid import Grid
+from .limits import ThresholdSetting, Window
 from .outputs import Outputs, Report
 from .preset import with_preset
 from .service import Compute, Schedule
@@ -43,6 +46,7 @@ class Network(Section):
     sources: tuple[Source, ...] = ()
     guidance: tuple[GuidanceSource, ...] = ()
     variables: Variables
+    windows: tuple[Window, ...] = ()
     derived: Derived = Field(default_factory=dict)
     grid: Grid = Grid()
     schedule: Schedule = Schedule()
@@ -53,6 +57,7 @@ class Network(Section):
     report: Report = Report()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _notes: tuple[Note, ...] = PrivateAttr(default=())
 
     def model_post_init(self, context: Any) -> None:
         self._folder = (context or {}).get("folder", self._folder)
@@ -63,6 +68,11 @@ class Network(Section):
         return Formatter(
             language or self.report.language, self.timezone, self.simulated, labels, self._folder
         )
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """The preset's limits that this step or horizon cannot judge, which are left out."""
+        return self._notes
 
     @property
     def targets(self) -> list[Target]:
@@ -89,25 +99,12 @@ class Network(Section):
             derived=tuple(self.derived),
             covariates=tuple(v for v in self._with_role("covariate", "forecast") if v != name),
             known_ahead=tuple(v for v in self._with_role("known_ahead") if v != name),
-            thresholds=tuple(
-                Threshold(
-                    name=setting.name,
-                    level=next(v for v in (setting.above, setting.below) if v is not None),
-                    steps=max(1, round(setting.over / self.step)) if setting.over else 1,
-                    below=setting.above is None,
-                    warn_at=setting.warn_at or 0.5,
-                )
-                for setting in variable.thresholds
-            ),
+            thresholds=tuple(each.threshold(self.step) for each in variable.thresholds),
+            daily=tuple(each.limit(self.step) for each in variable.daily),
         )
 
     def _with_role(self, *roles: str) -> list[str]:
         return [name for name, variable in self.variables.items() if variable.role in roles]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_from_preset(cls, table: Any) -> Any:
-        return with_preset(table) if isinstance(table, dict) else table
 
     @field_validator("name")
     @classmethod
@@ -144,6 +141,35 @@ class Network(Section):
         return self
 
     @model_validator(mode="after")
+    def _windows_fit(self) -> Self:
+        step, horizon = format_duration(self.step), format_duration(self.horizon)
+        forecast, names = self._with_role("forecast"), [w.name.lower() for w in self.windows]
+        for number, window in enumerate(self.windows, 1):
+            place, lasting = f"windows[{number}]", format_duration(window.lasting)
+            if names.count(window.name.lower()) > 1:
+                raise ValueError(f"{place}: two windows have the same name; give each its own")
+            if window.lasting % self.step:
+                raise ValueError(
+                    f"{place}: lasting ({lasting}) must be a whole number of steps ({step})"
+                )
+            if window.lasting > self.horizon:
+                raise ValueError(
+                    f"{place}: lasting ({lasting}) is longer than the horizon ({horizon}); "
+                    "lengthen the horizon or shorten the window"
+                )
+            for name in window.when:
+                if name not in self.variables:
+                    raise ValueError(f"{place}.when: {unknown('variable', name, forecast)}")
+                if name not in forecast:
+                    raise ValueError(f"{place}.when: {name!r} is not forecast; remove its `role`")
+                if self.variables[name].kind == "direction":
+                    raise ValueError(
+                        f"{place}.when: {name!r} is a direction, which is neither above nor below "
+                        "a level; remove it from the window"
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _guidance_fits(self) -> Self:
         taken = {name.casefold() for name in (*self.models, *_FORECAST_NAMES)}
         for number, setting in enumerate(self.guidance, 1):
@@ -163,3 +189,34 @@ class Network(Section):
                 if setting.variables and own not in setting.variables:
                     raise ValueError(f"{place}.forecasts: {own!r} is not in `variables`; add it")
         return self
+
+    # Last, so that it wraps the other validators.
+    @model_validator(mode="wrap")
+    @classmethod
+    def _fill_from_preset(cls, table: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(table, dict):
+            return validate(table)
+        network = validate(with_preset(table))
+        for name, variable in network.variables.items():
+            written, judged = table.get("variables", {}).get(name, {}), {}
+            for key in ("thresholds", "daily"):
+                own = not isinstance(written, dict) or key in written
+                judged[key] = tuple(network._judged(name, key, own))
+            network.variables[name] = variable.model_copy(update=judged)
+            names = [limit.name.lower() for limit in judged["daily"]]
+            if len(set(names)) < len(names):
+                raise ValueError(f"variables.{name}.daily: give each limit a name of its own")
+        return network
+
+    def _judged(self, name: str, key: str, own: bool) -> Iterator[ThresholdSetting]:
+        """The limits that can be judged. Any other is an error, unless it is the preset's."""
+        variable = self.variables[name]
+        for number, limit in enumerate(getattr(variable, key), 1):
+            cause = limit.obstacle(self.step, self.horizon, variable.kind)
+            if cause is None or variable.role != "forecast":
+                yield limit
+            elif own:
+                raise ValueError(f"variables.{name}.{key}[{number}] ({limit.name}): {cause}")
+            else:
+                note = Note("preset_limit_left_out", name, name=limit.name, cause=cause, key=key)
+                self._notes += (note,)

@@ -17,7 +17,7 @@ from .open_meteo import service_of
 
 _FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in _FOLDER.glob("*.toml"))
-_UNIT_DEPENDENT = ("max", "tolerance", "thresholds", "standard_name")
+_UNIT_DEPENDENT = ("max", "tolerance", "thresholds", "daily", "standard_name")
 
 
 @cache
@@ -87,11 +87,11 @@ def _in_units(defaults: dict[str, Any], units: str) -> dict[str, Any]:
     kept = {key: value for key, value in defaults.items() if key not in _UNIT_DEPENDENT}
     with suppress(InputError):
         kept |= {key: converted(defaults[key]) for key in ("max", "tolerance") if key in defaults}
-        kept["thresholds"] = [
-            threshold
-            | {key: converted(threshold[key]) for key in {"above", "below"} & {*threshold}}
-            for threshold in defaults.get("thresholds", ())
-        ]
+        for limits in ("thresholds", "daily"):
+            kept[limits] = [
+                limit | {key: converted(limit[key]) for key in {"above", "below"} & {*limit}}
+                for limit in defaults.get(limits, ())
+            ]
         converted(1, molar_mass=None)  # a mass concentration's name does not fit a mixing ratio
         kept["standard_name"] = defaults.get("standard_name")
     return kept

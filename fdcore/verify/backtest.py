@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.blend.daily.ahead import DaysAhead
 from fdcore.blend.pooling import PastForecasts
 from fdcore.forecaster import Forecaster
 from fdcore.guidance.runs import Guidance
 from fdcore.notes import Note
-from fdcore.series.arrays import values_of
+from fdcore.series.arrays import places_of, values_of
 from fdcore.series.rolling import COMPLETE, running_mean
-from fdcore.target import Target, Threshold
+from fdcore.target import DAY, Target, Threshold
 
 log = logging.getLogger(__name__)
 
@@ -43,11 +44,13 @@ def backtest(
     Returns
     -------
     ``quantiles(model, origin, lead, station, quantile)`` and ``observed``; and for each threshold
-    the blend's chance of a crossing, ``exceed``, and whether there was one, ``crossed``.
+    the blend's chance of a crossing, ``exceed``, and whether there was one, ``crossed``. With
+    daily limits, on ``(limit, origin, day, station)``: ``daily_chance``, ``daily_warned``,
+    ``daily_crossed``, ``daily_yesterday``, ``daily_median`` and ``daily_observed``.
     """
     origins = pd.DatetimeIndex(origins)
     periods = np.zeros(len(origins)) if refit is None else (origins - origins[0]) // refit
-    issued, notes, past = [], [], PastForecasts()
+    issued, days, notes, past = [], [], [], PastForecasts()
     for period in np.unique(periods):
         served = origins[periods == period]
         log.info("%s: fitting on the readings up to %s UTC", target.variable, served[0])
@@ -60,6 +63,8 @@ def backtest(
             )
             notes += forecast.attrs["notes"]
             issued.append(_with_references(forecast))
+            if target.daily:
+                days.append(_daily_warnings(forecaster, forecast, readings))
     if target.known_ahead:
         notes.append(Note("backtest_known_ahead", names=target.known_ahead))
     # A model may be left out of one fit and not the next.
@@ -71,6 +76,11 @@ def backtest(
     result = result.rename(model_quantiles="quantiles").transpose(
         "model", "threshold", "origin", ...
     )
+    result = result.assign_coords(warn_at=("threshold", [t.warn_at for t in target.thresholds]))
+    if days:
+        result = result.merge(xr.concat(days, "origin", join="outer"), compat="override")
+        first = result["date"].isel(day=0, drop=True)
+        result = result.assign_coords(date=first + result["day"] * DAY.to_timedelta64())
     result.attrs = {"notes": list(dict.fromkeys(notes))}
     return _with_outcomes(result, readings, target)
 
@@ -84,17 +94,37 @@ def _with_references(forecast: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"model_quantiles": quantiles, "exceed": forecast["exceed"]})
 
 
+def _daily_warnings(forecaster: Forecaster, issued: xr.Dataset, readings: xr.Dataset) -> xr.Dataset:
+    limits = forecaster.target.daily
+    daily = forecaster.daily(issued, readings, limits)
+    transform = forecaster.blend.transform.at(*places_of(readings))
+    ahead = DaysAhead(readings, issued["origin"].values, transform)
+    crossed, yesterday = zip(*map(ahead.crossed, limits), strict=True)
+    values = {
+        "chance": daily["chance"].values,
+        "warned": daily["warned"].where(daily["chance"].notnull()).values,
+        "crossed": np.array(crossed),
+        "yesterday": np.array(yesterday),
+        "median": daily["median"].values,
+        "observed": np.array([ahead.record(limit)[ahead.numbers] for limit in limits]),
+    }
+    dims = ("limit", "origin", "day", "station")
+    return xr.Dataset(
+        {f"daily_{name}": (dims, each) for name, each in values.items()},
+        coords={name: daily[name].variable for name in ("origin", "day", "date", "station")}
+        | {"limit": [limit.name for limit in limits]},
+    )
+
+
 def _batches(
     origins: pd.DatetimeIndex, stations: int, target: Target
 ) -> Iterator[pd.DatetimeIndex]:
     """Runs of origins, short enough for them and for the checks made between them."""
     span = max(_MAX_CELLS // (3 * stations), target.steps("42D"))
     count = max(_MAX_CELLS // (4 * stations * target.horizon), 1)
-    start = 0
+    start, steps = 0, (origins - origins[0]) // target.step  # as a time, `span` may overflow
     while start < len(origins):
-        stop = min(
-            origins.searchsorted(origins[start] + span * target.step, "right"), start + count
-        )
+        stop = min(steps.searchsorted(steps[start] + span, "right"), start + count)
         yield origins[start:stop]
         start = int(stop)
 

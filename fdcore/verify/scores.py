@@ -13,7 +13,7 @@ import xarray as xr
 from fdcore.errors import InputError
 from fdcore.numerics.quantiles import LEVELS, covered, crps
 
-LIKELY = 0.5  # a crossing counts as forecast from this probability on
+LIKELY = 0.5  # a crossing counts as forecast from this probability on, unless `warn_at` is set
 REFERENCE = "persistence"  # what skill is measured against
 
 
@@ -121,7 +121,8 @@ def threshold_scores(
     Parameters
     ----------
     chance, crossed
-        A backtest's ``exceed`` and ``crossed``.
+        A backtest's ``exceed`` and ``crossed``. A crossing is forecast from the coordinate
+        ``warn_at`` on, or else from 50 %.
     keep
         Dimensions to score separately, besides ``threshold``.
 
@@ -132,7 +133,7 @@ def threshold_scores(
     """
     over = [dim for dim in crossed.dims if dim not in ("threshold", *keep)]
     crossed = crossed.where(chance.notnull())
-    warned = (chance >= LIKELY).where(crossed.notnull())
+    warned = (chance >= chance.coords.get("warn_at", LIKELY)).where(crossed.notnull())
     return xr.Dataset(
         {
             "crossings": crossed.sum(over).astype(int),

@@ -64,7 +64,7 @@ def run_backtest(
     _check_size(network, len(origins), stations)
     since = max(oldest, origins[0] - training_span(network, stations))
     readings = load(network, workspace.workdir, since, origins[-1] + network.horizon)
-    warnings = list(readings.attrs["warnings"])
+    warnings = [*network.notes, *readings.attrs["warnings"]]
     guidance = load_guidance(network, workspace.workdir, since, origins[-1], warnings)
     warn(warnings)
     with cluster(workspace):

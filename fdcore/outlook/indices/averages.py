@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fdcore.blend.copula import join, window_quantiles
-from fdcore.forecaster import NEIGHBOURS, OWN, Forecaster
+from fdcore.forecaster import NEIGHBOURS, OWN, Forecaster, paths_of
 from fdcore.numerics.quantiles import sample_quantiles
 from fdcore.series.arrays import places_of, values_of
 from fdcore.series.rolling import running_mean
@@ -58,10 +58,11 @@ def average_quantiles(
     past = values_of(readings, term.variable)[1 - term.steps :]
     past = np.pad(past, [(term.steps - 1 - len(past), 0), (0, 0)], constant_values=np.nan)
     result = np.empty(quantiles.shape)
+    scores = forecaster.blend.calibration.path_scores
     at_once = max(_STEPS_AT_ONCE // len(result), 1)
     for first in range(0, past.shape[1], at_once):
         some = slice(first, first + at_once)
-        paths = forecaster.paths(issued[["quantiles"]].isel(station=some)).values.transpose(1, 2, 0)
+        paths = paths_of(forecaster, issued.isel(station=some), scores)
         if term.points.average == "mean":
             result[:, some] = window_quantiles(past[:, some], paths, term.steps)
         else:

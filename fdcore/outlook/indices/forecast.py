@@ -58,6 +58,9 @@ def on_grid(
     known = {n: grids[n]["median"].notnull().any("time").values for n in _variables(averages)}
     template = grids[averages[0][0].variable]
     frame = template["median"]
+    if "date" in (first := averages[0][1]).dims:
+        frame = frame.isel(time=0, drop=True).expand_dims(date=first["date"].values)
+        frame = frame.assign_coords(day=("date", first["day"].values))
     to_degrees = Transformer.from_crs(template.attrs["crs"], 4326, always_xy=True)
     names = ("value", "category", "pollutant", "chance")
     layers = {name: np.full(frame.shape, np.nan, np.float32) for name in names}

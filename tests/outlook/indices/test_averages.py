@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fdcore.forecaster import paths_of
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
 from fdcore.outlook.indices.averages import average_quantiles, nowcast
 from fdcore.outlook.indices.choice import terms_of
@@ -45,7 +46,9 @@ def test_nowcast_of_zeros_is_zero_and_of_nothing_is_unknown():
 )
 def test_each_path_is_joined_to_the_hours_that_were_read(index, hours, average):
     run = small_run()
-    paths = run.forecasters["pm25"].paths(run.forecasts["pm25"]).values[:, :3, 1]
+    forecaster = run.forecasters["pm25"]
+    paths = paths_of(forecaster, run.forecasts["pm25"], forecaster.blend.calibration.path_scores)
+    paths = paths[:3, 1].T
     past = run.readings["pm25"].values[3 - hours :, 1]  # it ends in a gap
     expected = np.quantile([average(np.append(past, path)) for path in paths], LEVELS)
     np.testing.assert_allclose(averaged(run, index)[2, 1], expected, rtol=0.01)

@@ -1,0 +1,1 @@
+"""Daily statistics: what a day is, its forecast from sample paths, and their calibration."""

@@ -1,0 +1,107 @@
+"""A day's statistic from the hours that are read, joined to sample paths of the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from fdcore.blend.copula import join, sample_paths
+from fdcore.numerics.quantiles import LEVELS, sample_quantiles
+from fdcore.series.arrays import values_of
+from fdcore.series.rolling import COMPLETE, last_observed
+from fdcore.series.transform import Transform
+from fdcore.target import DAY, DailyStatistic
+
+from .aggregation import Days, aggregate, complete, day_crossings
+
+_LOOK_BACK = 8 * DAY
+_VALUES_AT_ONCE = 250_000  # leads × stations × paths; these stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class DayForecast:
+    """One statistic, on ``(origin, day, station)``."""
+
+    quantiles: np.ndarray  # on a last axis; NaN where the day has too few steps
+    share: np.ndarray  # of the day's steps that are read or forecast
+    so_far: np.ndarray  # the statistic of the steps that are read
+
+
+class DaysAhead:
+    """The days that forecasts from some ``origins`` reach. Day 0 is the day of the first lead."""
+
+    def __init__(self, readings: xr.Dataset, origins: np.ndarray, transform: Transform) -> None:
+        self.transform, self.target = transform, transform.target
+        target = self.target
+        longest = max((each.steps for each in target.daily), default=1)
+        first = origins[0] - (target.steps(_LOOK_BACK) + longest) * target.step
+        last = origins[-1] + (target.horizon + target.steps(DAY)) * target.step
+        self.days = days = Days.around(first, last, target)
+        near = readings[[target.variable]].reindex(time=days.times)
+        self.values = values_of(transform.night_as_zero(near), target.variable)
+        self.rows = days.rows(origins)
+        today, final = days.holding(self.rows + 1), days.holding(self.rows + target.horizon)
+        reached = self.rows + target.horizon + 1 - days.edges[final]
+        final -= reached < COMPLETE * np.diff(days.edges)[final]
+        self.numbers = today[:, None] + np.arange(max((final - today).max(), 0) + 1)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The UTC time of each day's last step, ``(origin, day)``."""
+        return self.days.times[self.days.edges[self.numbers + 1] - 1]
+
+    @property
+    def measured(self) -> np.ndarray:
+        """How many of each day's steps are read at the origin, ``(origin, day, station)``."""
+        counts = np.zeros((*self.numbers.shape, self.values.shape[1]))
+        for count, row, day in zip(counts, self.rows, self.numbers[:, 0], strict=True):
+            count[0] = np.isfinite(self.values[self.days.edges[day] : row + 1]).sum(axis=0)
+        return counts
+
+    def forecast(
+        self, transformed: np.ndarray, scores: np.ndarray, statistics: Sequence[DailyStatistic]
+    ) -> list[DayForecast]:
+        """From the ``transformed`` quantiles ``(origin, lead, station, quantile)``.
+
+        ``scores`` are the copula's, ``(lead, path)``.
+        """
+        distinct = {each.quantity: each for each in statistics}
+        shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
+        quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
+        before = max(each.steps for each in statistics)
+        at_once = max(_VALUES_AT_ONCE // scores.size, 1)
+        for first in range(0, shape[-1], at_once):
+            some = slice(first, first + at_once)
+            transform = self.transform.at(self.transform.lat[some], self.transform.lon[some])
+            for origin, (row, numbers) in enumerate(zip(self.rows, self.numbers, strict=True)):
+                edges = self.days.edges[numbers[0] : numbers[-1] + 2]
+                start = max(edges[0] - before, 0)
+                past = self.values[start : row + 1, some]
+                times = self.days.times[row + self.target.leads]
+                ahead = sample_paths(transformed[origin, :, some], scores, transform, times)
+                paths = join(past, ahead)
+                for number, statistic in enumerate(distinct.values()):
+                    cell = (number, origin, slice(None), some)
+                    values, shares = aggregate(paths, edges - start, statistic, self.target)
+                    quantiles[cell] = sample_quantiles(complete(values, shares))
+                    share[cell] = shares[..., 0]
+                    so_far[cell] = aggregate(past, edges - start, statistic, self.target)[0]
+        found = dict(zip(distinct, map(DayForecast, quantiles, share, so_far), strict=True))
+        return [found[each.quantity] for each in statistics]
+
+    def record(self, statistic: DailyStatistic) -> np.ndarray:
+        """The statistic of each of ``days`` from the readings, ``(date, station)``."""
+        return complete(*aggregate(self.values, self.days.edges, statistic, self.target))
+
+    def crossed(self, limit: DailyStatistic) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each day crossed the limit, and whether the last complete one before it had.
+
+        That is "same as yesterday", as it was known at the origin.
+        """
+        values, share = aggregate(self.values, self.days.edges, limit, self.target)
+        crossed = day_crossings(values, share, limit, self.target)
+        newest, age = last_observed(np.where(share >= COMPLETE, crossed, np.nan))
+        yesterday = np.where(age < _LOOK_BACK / DAY - 1, newest, np.nan)[self.numbers[:, :1] - 1]
+        return crossed[self.numbers], np.broadcast_to(yesterday, crossed[self.numbers].shape)
