@@ -1,5 +1,6 @@
 """The derived part of a run: common grids, indices, days, windows and exceedances."""
 
+import logging
 from dataclasses import replace
 
 import xarray as xr
@@ -21,6 +22,8 @@ from .indices.forecast import IndexForecast, at_stations, on_grid
 from .result import Run
 from .windows import window_chances
 
+log = logging.getLogger(__name__)
+
 # An index is published under its own name, and under that name with each of these.
 _INDEX_SUFFIXES = ("category", "label", "colour", "pollutant", "chance", "chances", "level")
 
@@ -36,7 +39,12 @@ def derive(run: Run) -> Run:
         assert field is not None
         return forecast_grid(field, run.forecasts[name], settings)
 
-    notes, grids, indices = [*run.warnings, *run.network.notes], {}, []
+    notes, grids, indices = list(run.warnings), {}, []
+    for note in run.network.notes:
+        if note.values["cause"].code == "limit_horizon_short":
+            log.info(note)  # a forecast of the next hours alone is no fault
+        else:
+            notes.append(note)
     with expendable(Note("no_common_grid"), notes):
         grids = on_the_same_cells(run.grids, run.network.grid, regrid)
     for table in indices_of(run.network):
