@@ -16,9 +16,12 @@ from .blend.daily.aggregation import already_crossed, bounds
 from .blend.daily.ahead import DayForecast, DaysAhead
 from .blend.daily.calibration import WARN_AT, DailyCalibration, chance_of_crossing
 from .blend.dependence import Dependence
+from .blend.direct import fit_blend
+from .blend.direct.amounts import with_amounts
 from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
 from .guidance.runs import WITHOUT_GUIDANCE, AlignedRuns, Guidance, aligned
+from .kinds import kind_of
 from .notes import Note, expendable
 from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
 from .series.arrays import places_of, values_of
@@ -26,6 +29,7 @@ from .settings.grid import Grid
 from .spatial.field import Field
 from .spatial.georeference import georeferenced
 from .spatial.grid import forecast_grid
+from .spatial.kinds import amounts_at
 from .spatial.reach import out_of_reach
 from .stored import Stored
 from .target import DAY, DailyStatistic, Target
@@ -74,7 +78,7 @@ class Forecaster(Stored, key="forecaster"):
         counts = np.isfinite(values_of(readings, target.variable)).sum(axis=0)
         own = counts >= np.clip(counts.max(initial=0) / 2, 1, _MIN_READINGS)
         measured = readings.isel(station=own)
-        blend = Blend.fit(measured, target, aligned(guidance, measured, target))
+        blend = fit_blend(measured, target, aligned(guidance, measured, target))
         notes = list(blend.notes)
         placed = np.isfinite(places_of(readings)).all(axis=0)
         field = None
@@ -151,6 +155,9 @@ class Forecaster(Stored, key="forecaster"):
             issued = self._at_every_station(issued, readings, _each(guidance))
         if runs:
             issued = _with_references(issued, runs, self.target)
+        issued = with_amounts(issued, self.target)
+        if "exceed" in issued:
+            return issued.assign(basis=("station", self.basis))
         chances = [
             probability_of_crossing(quantiles, threshold.level, threshold.below)
             for threshold, quantiles in zip(
@@ -321,10 +328,21 @@ class Forecaster(Stored, key="forecaster"):
             self._borrow(field, issued["threshold_quantiles"][number], readings, threshold.steps)
         if "without_guidance" in issued:
             self._borrow(self.field, issued["without_guidance"], readings, steps=1)
+        if "latent" in issued:
+            self._borrow_amounts(issued)
         issued["models"][-1] = issued["quantiles"].values[..., MEDIAN]
         if "model_quantiles" in issued:
             issued["model_quantiles"][-1] = issued["quantiles"].values
         return issued
+
+    def _borrow_amounts(self, issued: xr.Dataset) -> None:
+        nearby = self.basis == NEIGHBOURS
+        for name in ("latent", "exceed"):
+            issued[name][{"station": self.basis == NETWORK}] = issued[name].mean("station")
+        if self.field is not None and nearby.any():
+            lat, lon = (degrees[nearby] for degrees in places_of(issued))
+            for name, values in amounts_at(self.field, issued, lat, lon).items():
+                issued[name][{"station": nearby}] = values
 
     def _borrow(
         self, field: Field | None, quantiles: xr.DataArray, readings: xr.Dataset, steps: int
@@ -337,9 +355,13 @@ class Forecaster(Stored, key="forecaster"):
         if (self.basis == NETWORK).any():
             # It could be like any of the others, so its distribution is the mixture of theirs.
             others = values[:, :, self.basis == OWN].reshape(*values.shape[:2], -1)
+            kind = kind_of(self.target)
+            others = kind.nearest(others, others[..., [MEDIAN]])
             with warnings.catch_warnings(action="ignore"):  # a day that no station has
                 mixture = np.nanquantile(others, LEVELS, axis=-1, method="hazen")
-            values[:, :, self.basis == NETWORK] = np.moveaxis(mixture, 0, -1)[:, :, None]
+            values[:, :, self.basis == NETWORK] = kind.normalised(np.moveaxis(mixture, 0, -1))[
+                :, :, None
+            ]
 
 
 def paths_of(forecaster: Forecaster, issued: xr.Dataset, scores: np.ndarray) -> np.ndarray:
@@ -350,6 +372,8 @@ def paths_of(forecaster: Forecaster, issued: xr.Dataset, scores: np.ndarray) -> 
 
 def _transformed(forecaster: Forecaster, issued: xr.Dataset) -> np.ndarray:
     """The quantiles that paths are drawn from, ``(..., lead, station, quantile)``."""
+    if "latent" in issued:
+        return issued["latent"].transpose(..., "lead", "station", "quantile").values
     quantiles = issued["quantiles"].transpose(..., "lead", "station", "quantile").values
     transform = forecaster.blend.transform.at(*places_of(issued))
     return transform.forward_last(quantiles, issued["time"].values)

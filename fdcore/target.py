@@ -33,6 +33,8 @@ class Threshold(Stored, key="threshold"):
         The length of the running mean, and whether it is crossed downwards.
     warn_at
         The chance from which to warn.
+    total
+        Whether it is about the total of those values, as for rain.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Threshold(Stored, key="threshold"):
     steps: int = 1
     below: bool = False
     warn_at: float = 0.5
+    total: bool = False
 
 
 @dataclass(frozen=True)

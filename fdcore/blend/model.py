@@ -290,6 +290,7 @@ class Blend(Model, key="model:blend"):
             for number, steps in windowed:
                 past = values[max(row + 1 - steps, 0) : row + 1]
                 result[number, origin] = window_quantiles(past, paths, steps)
+                result[number, origin] *= steps if target.thresholds[number].total else 1
         return result
 
 

@@ -7,6 +7,8 @@ deviation in the variable's units, both ``(time, station)``, with NaN where it h
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -14,6 +16,8 @@ import numpy as np
 import xarray as xr
 
 from fdcore.errors import InputError, unknown
+from fdcore.kinds import kind_of
+from fdcore.kinds.direction import as_degrees, as_vectors
 from fdcore.notes import Note
 from fdcore.series.arrays import values_of
 from fdcore.series.transform import Transform
@@ -28,6 +32,8 @@ FILLERS = {
     "sarh": "fdcore.impute.sarh:fill",
     "learned": "fdcore.impute.learned:fill",
 }
+
+_ANY_DIRECTION = 360 / np.sqrt(12)  # the standard deviation of one drawn at random
 
 Filled = tuple[np.ndarray, np.ndarray]  # an estimate and its standard deviation
 
@@ -73,6 +79,9 @@ def fill_gaps(
     estimate, sd = np.full((2, *values.shape), np.nan)
     if gaps[:, live].any():
         sample = readings.assign({name: (dims, np.where(gaps, np.nan, values))}).isel(station=live)
+        if kind_of(target).circular:
+            fill = partial(_on_the_circle, fill)
+            target = replace(target, transform="none", lower=-np.inf, upper=np.inf)
         median, spread = fill(sample, target, **options)
         dark = Transform.fit(sample, target).dark(sample["time"].values)
         estimate[:, live] = np.where(dark, 0, np.clip(median, target.lower, target.upper))
@@ -99,8 +108,23 @@ def fill_gaps(
             f"{name}_filled": (dims, filled, {"long_name": f"whether {label} was filled in"}),
         },
         coords=readings.coords,
-        attrs={"notes": notes},
+        attrs={"notes": list(dict.fromkeys(notes))},
     )
+
+
+def _on_the_circle(
+    fill: Callable[..., Filled], readings: xr.Dataset, target: Target, **options: Any
+) -> Filled:
+    """Fill each component of the unit vector. The shorter the result, the less sure its angle."""
+    vectors = as_vectors(values_of(readings, target.variable))
+    component = replace(target, kind="mean", lower=-1.0, upper=1.0)
+    (north, north_sd), (east, east_sd) = (
+        fill(readings.assign({target.variable: (("time", "station"), part)}), component, **options)
+        for part in (vectors.real.copy(), vectors.imag.copy())
+    )
+    filled = north + 1j * east
+    across = np.hypot(north_sd * east, east_sd * north) / np.maximum(abs(filled) ** 2, 1e-9)
+    return as_degrees(filled), np.minimum(np.degrees(across), _ANY_DIRECTION)
 
 
 def _sums(readings: xr.Dataset, name: str) -> dict[int, tuple[np.ndarray, np.ndarray]]:

@@ -9,6 +9,8 @@ from .direction import Direction
 from .mean import Mean
 from .sum import Sum
 
+__all__ = ["KINDS", "Counter", "kind_of"]
+
 KINDS: dict[Kind, Mean] = {
     "mean": Mean(),
     "sum": Sum(),

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fdcore.numerics.quantiles import MEDIAN
+
 from .mean import Mean
 
 
@@ -24,6 +26,9 @@ class Direction(Mean):
         -10
         """
         return reference + (values - reference + 180) % 360 - 180
+
+    def normalised(self, quantiles: np.ndarray) -> np.ndarray:
+        return quantiles - 360 * (quantiles[..., [MEDIAN]] // 360)
 
 
 def as_vectors(degrees: np.ndarray) -> np.ndarray:

@@ -22,3 +22,7 @@ class Mean:
     def nearest(self, values: Any, reference: Any) -> Any:
         """``values``, written so that subtracting ``reference`` gives the difference."""
         return values
+
+    def normalised(self, quantiles: np.ndarray) -> np.ndarray:
+        """As they are published, after arithmetic with ``nearest``."""
+        return quantiles

@@ -19,26 +19,30 @@ from fdcore.notes import Note
 from fdcore.readings.archive import Archive
 from fdcore.readings.dataset import Record, stored_rows
 from fdcore.settings import Network
+from fdcore.sources.batch import ABOVE_LIMIT, BELOW_LIMIT
 
 log = logging.getLogger(__name__)
 
 _VALUES_AT_ONCE = 500_000
-_FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![+-]?\d+\.?\d*$)"
+_FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![+-]?\d+\.?\d*(e[+-]?\d+)?$)"
 
 
 def step_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
     """The values on the network's steps, bad ones included, gaps left out."""
     archive = _nonempty_archive(network, workdir)
-    record = Record(network, archive)
+    record, fmt = Record(network, archive), network.formatter()
     for start, end in _periods(record):
         readings = record.on_steps(start, end, keep_bad=True, where_measured=True)
         readings = readings.sel(time=slice(start, end))
+        days = pd.DatetimeIndex([fmt.day_ended(time) for time in readings["time"].values])
+        dates = days.strftime("%Y-%m-%d").to_numpy()
         for name in network.variables:
             values, flags = readings[name].to_numpy().T, readings[f"{name}_flag"].to_numpy().T
             station, time = cells = np.nonzero(np.isfinite(values))
             yield pd.DataFrame(
                 {
                     "station": readings["station"].to_numpy()[station],
+                    "date": dates[time],
                     "time": readings["time"].to_numpy()[time],
                     "variable": name,
                     "value": values[cells],
@@ -69,9 +73,17 @@ def raw_tables(network: Network, workdir: Path) -> Iterator[pd.DataFrame]:
     for name, variable in network.variables.items():
         for month in archive.months(name):
             if (rows := stored_rows(archive, name, variable, month)) is not None:
-                yield rows.assign(variable=name)
+                yield with_limits(rows.assign(variable=name), rows["source_flag"])
     for warning in archive.warnings:
         log.warning(warning)
+
+
+def with_limits(rows: pd.DataFrame, source_flags: pd.Series) -> pd.DataFrame:
+    """A ``value`` that is only the instrument's limit is written as it came: "<5", ">985"."""
+    signs = source_flags.map({BELOW_LIMIT: "<", ABOVE_LIMIT: ">"})
+    if signs.isna().all():
+        return rows
+    return rows.assign(value=signs.fillna("") + rows["value"].map("{:.15g}".format))
 
 
 def run_tables(network: Network, workdir: Path, name: str) -> Iterator[pd.DataFrame]:

@@ -50,6 +50,14 @@ class Axis:
         """The end of the last step that has ended by ``time``."""
         return self.time(self.ended_by(time))
 
+    def lengths(self, first: int, count: int) -> np.ndarray:
+        """Of ``count`` steps from ``first``. They differ where the clocks change."""
+        if self.zone is None:
+            return np.full(count, self.step.to_timedelta64())
+        hours = pd.date_range(self.time(first - 2), self.time(first + count), freq=_HOUR)
+        steps = self.step_numbers(hours.to_numpy()) - first
+        return np.bincount(steps[steps >= 0])[:count] * _HOUR.to_timedelta64()
+
     def step_numbers(self, times: np.ndarray) -> np.ndarray:
         """The number of the step ``(t − step, t]`` that each time falls in."""
         if self.zone is not None:

@@ -41,6 +41,7 @@ class Transform(Stored, key="transform"):
     shift: float
     lat: np.ndarray
     lon: np.ndarray
+    power: float = 2.0  # which undoes the root; rain's is fitted
 
     @classmethod
     def fit(cls, readings: xr.Dataset, target: Target) -> Self:
@@ -78,7 +79,7 @@ class Transform(Stored, key="transform"):
             case "log":
                 return np.log(np.maximum(values - self.floor, 0) + self.shift)
             case "sqrt":
-                return np.sqrt(np.maximum(values - self.floor, 0))
+                return np.maximum(values - self.floor, 0) ** (1 / self.power)
             case "clear_sky":
                 sky = self.sky(times)
                 return np.where(sky > 0, np.maximum(values, 0) / (sky + TWILIGHT), np.nan)
@@ -90,7 +91,7 @@ class Transform(Stored, key="transform"):
             case "log":
                 values = np.exp(np.minimum(transformed, 700)) - self.shift + self.floor
             case "sqrt":
-                values = np.maximum(transformed, 0) ** 2 + self.floor
+                values = np.maximum(transformed, 0) ** self.power + self.floor
             case "clear_sky":
                 sky = self.sky(times)
                 values = np.where(sky > 0, transformed * (sky + TWILIGHT), 0.0)
@@ -111,7 +112,8 @@ class Transform(Stored, key="transform"):
             case "log":
                 return np.exp(np.minimum(transformed, 700))
             case "sqrt":
-                return 2 * np.maximum(transformed, 0.5 * np.sqrt(self.shift))
+                root = np.maximum(transformed, 0.5 * np.sqrt(self.shift))
+                return self.power * root ** (self.power - 1)
             case "clear_sky":
                 return np.broadcast_to(self.sky(times) + TWILIGHT, transformed.shape)
         return np.ones_like(transformed)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -65,9 +66,8 @@ class Network(Section):
     def formatter(self, language: Language | None = None) -> Formatter:
         """How this network's times, names and notes are worded; by default as in its report."""
         labels = {name: v.long_name for name, v in self.variables.items() if v.long_name}
-        return Formatter(
-            language or self.report.language, self.timezone, self.simulated, labels, self._folder
-        )
+        language, daily = language or self.report.language, not self.step.total_seconds() % 86400
+        return Formatter(language, self.timezone, self.simulated, labels, self._folder, daily)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -91,7 +91,7 @@ class Network(Section):
             timezone=self.timezone,
             country=self.country,
             transform=variable.transform,
-            kind=variable.kind,
+            kind=variable.kind_named(name),
             lower=-math.inf if variable.min is None else variable.min,
             upper=math.inf if variable.max is None else variable.max,
             cycles=variable.cycles,
@@ -99,7 +99,10 @@ class Network(Section):
             derived=tuple(self.derived),
             covariates=tuple(v for v in self._with_role("covariate", "forecast") if v != name),
             known_ahead=tuple(v for v in self._with_role("known_ahead") if v != name),
-            thresholds=tuple(each.threshold(self.step) for each in variable.thresholds),
+            thresholds=tuple(
+                replace(each.threshold(self.step), total=variable.kind == "sum")
+                for each in variable.thresholds
+            ),
             daily=tuple(each.limit(self.step) for each in variable.daily),
         )
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, PositiveFloat, model_validator
 
 from fdcore.target import Cycle, Kind, TransformName
-from fdcore.units import standard_spelling
+from fdcore.units import amount_of, standard_spelling
 
 from .fields import Name, Section
 from .limits import DailySetting, ThresholdSetting
@@ -21,7 +21,7 @@ RESERVED_NAMES = frozenset(
 )
 # What the outputs add to the name of a variable that is forecast.
 _SUFFIXES = (
-    r"_(flag|quantiles|models|p\d\d|sd|filled|lower|upper|observed|expected"
+    r"_(flag|quantiles|models|p\d\d|sd|filled|lower|upper|observed|expected|chance_of_zero"
     r"|change(_lower|_upper)?|exceed_\w+)"
 )
 _DIRECTION = r"wd|wdir|mwd|(wind|wave|current)_?dir\w*|\w*direction|dir(eccion|ecao)?_\w+"
@@ -46,6 +46,11 @@ class Variable(Section):
     thresholds: tuple[ThresholdSetting, ...] = ()
     daily: tuple[DailySetting, ...] = ()
 
+    @property
+    def stored_units(self) -> str | None:
+        """Those of the readings in the archive, which for a counter are its totals."""
+        return amount_of(self.units) if self.kind == "counter" and self.units else self.units
+
     def kind_named(self, name: str) -> Kind:
         """``kind``, which may also follow from ``circular``, the units or the variable's name."""
         return "direction" if self.is_circular(name) else self.kind
@@ -63,6 +68,16 @@ class Variable(Section):
     def _is_consistent(self) -> Self:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        if self.units and not self.stored_units:
+            raise ValueError(
+                f'a counter\'s `units` are those of its rate, like "L s-1" or "kW", not '
+                f"{self.units!r}; the units of the totals go in [[sources]]"
+            )
+        if "kind" in self.model_fields_set and self.circular not in (
+            None,
+            self.kind == "direction",
+        ):
+            raise ValueError(f"`circular` contradicts kind = {self.kind!r}; leave `circular` out")
         names = [threshold.name for threshold in self.thresholds]
         if len(set(names)) < len(names):
             raise ValueError("two thresholds have the same name; give each its own")
@@ -85,4 +100,17 @@ def _without_clashes(variables: dict[str, Variable]) -> dict[str, Variable]:
     return variables
 
 
-Variables = Annotated[dict[Name, Variable], AfterValidator(_without_clashes)]
+def _no_limits_on_directions(variables: dict[str, Variable]) -> dict[str, Variable]:
+    for name, variable in variables.items():
+        limited = variable.role == "forecast" and (variable.thresholds or variable.daily)
+        if limited and variable.is_circular(name):
+            raise ValueError(
+                f"{name} is a direction, and no direction is above or below another; remove its "
+                '`thresholds` and `daily`, or set kind = "mean" if it does not go round a circle'
+            )
+    return variables
+
+
+Variables = Annotated[
+    dict[Name, Variable], AfterValidator(_without_clashes), AfterValidator(_no_limits_on_directions)
+]

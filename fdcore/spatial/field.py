@@ -14,6 +14,7 @@ from fdcore.guidance.runs import Guidance
 from fdcore.notes import Note
 from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from fdcore.numerics.sphere import points_of
+from fdcore.series.arrays import values_of
 from fdcore.series.rolling import mean_of_observed
 from fdcore.series.transform import Transform
 from fdcore.stored import Stored
@@ -21,6 +22,7 @@ from fdcore.target import Target
 
 from .drift import Drift, MapPattern, Pattern, has_map
 from .idw import idw
+from .kinds import directions_at
 from .kriging import error_variance, kriging, leave_one_out
 from .psplines import best_penalty, psplines
 from .sites import station_means, winsorised_means
@@ -75,6 +77,8 @@ class Field(Stored, key="field"):
         readings = readings.isel(time=_training_rows(readings, target))
         transform = Transform.fit(readings, target)
         transformed = transform.transformed(readings)
+        if target.kind == "direction":  # one component shows which places are alike
+            transformed = np.sin(np.radians(values_of(readings, target.variable)))
         used = np.isfinite(transform.lat + transform.lon) & np.isfinite(transformed).any(axis=0)
         if not used.any():
             raise TooLittleData(Note("no_placed_station", name=target.variable))
@@ -103,7 +107,7 @@ class Field(Stored, key="field"):
             for one in guidance
             if has_map(one, transform.target)
         ]
-        if not drifts:
+        if not drifts or transform.target.kind == "direction":
             return self
         best = max(drifts, key=lambda drift: (drift.coefficient > 0, drift.gain or 0))
         fitted = replace(self, drift=best)
@@ -157,6 +161,8 @@ class Field(Stored, key="field"):
         if "quantile" not in quantiles.dims:
             quantiles = quantiles.expand_dims(quantile=LEVELS)
         quantiles = quantiles.transpose(..., "station", "quantile")
+        if self.transform.target.kind == "direction":
+            return directions_at(self, quantiles, lat, lon)
         frame = quantiles.isel(station=0, quantile=0, drop=True)
         times, target = self._times(frame), self.transform.target
         follows = self.pattern and np.array_equal(times.ravel(), self.pattern.times.ravel())

@@ -11,6 +11,7 @@ from fdcore.settings.grid import Grid
 from .cells import lay_out
 from .field import Field
 from .georeference import georeferenced
+from .kinds import amounts_at
 
 _PUBLISHED = {"median": MEDIAN, "p05": 0, "p95": len(LEVELS) - 1}
 _VALUES_AT_ONCE = 100_000  # cells × times
@@ -28,9 +29,15 @@ def forecast_grid(field: Field, forecast: xr.Dataset, settings: Grid) -> xr.Data
     layers = {name: np.full(shape, np.nan, dtype=np.float32) for name in _PUBLISHED}
     exceed = np.full((len(thresholds), *shape), np.nan, dtype=np.float32)
     for rows, columns, lat, lon in _chunks(cells, len(times)):
-        quantiles = field.at(forecast["quantiles"], lat, lon).values
+        amounts = amounts_at(field, forecast, lat, lon) if "latent" in forecast else {}
+        quantiles = (
+            amounts["quantiles"] if amounts else field.at(forecast["quantiles"], lat, lon).values
+        )
         for name, level in _PUBLISHED.items():
             layers[name][:, rows, columns] = quantiles[..., level]
+        if amounts:
+            exceed[:, :, rows, columns] = amounts["exceed"]
+            continue
         for chances, threshold in zip(exceed, thresholds, strict=True):
             window_quantiles = quantiles
             if threshold.steps > 1:

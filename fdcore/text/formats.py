@@ -134,6 +134,8 @@ def threshold_text(
     if threshold.steps == 1:
         return text
     span = format_duration(threshold.steps * step)
+    if threshold.total:
+        return gettext("{crossing} as a total over {span}", language, crossing=text, span=span)
     return gettext("{crossing} as a mean over {span}", language, crossing=text, span=span)
 
 

@@ -1,6 +1,7 @@
 """Conversions, by pint: of scale, from ppb to µg/m³, and from an amount to its rate."""
 
 import math
+import re
 from datetime import timedelta
 from functools import cache, lru_cache
 from typing import Any
@@ -41,6 +42,19 @@ def convert(
     seconds = interval.total_seconds() if interval else None
     factor, offset = _affine_map(given, wanted, molar_mass, seconds)
     return values * factor + offset
+
+
+def amount_of(rate: str) -> str | None:
+    """The units of what a meter adds up at this ``rate``; None if it is no such rate.
+
+    >>> amount_of("L/s"), amount_of("kW"), amount_of("m3")
+    ('L', 'kW h', None)
+    """
+    words = standard_spelling(rate).split()
+    amount = [word for word in words if not re.fullmatch(r"(s|min|h|d|day)-1", word)]
+    if len(amount) == len(words):
+        return f"{words[0]} h" if re.fullmatch(r"[kMG]?W", " ".join(words)) else None
+    return " ".join(amount) if amount and _is_cumulative(" ".join(amount)) else None
 
 
 @lru_cache(maxsize=256)

@@ -11,9 +11,10 @@ from fdcore.blend.daily.ahead import DaysAhead
 from fdcore.blend.pooling import PastForecasts
 from fdcore.forecaster import Forecaster
 from fdcore.guidance.runs import Guidance
+from fdcore.kinds import KINDS
 from fdcore.notes import Note
 from fdcore.series.arrays import places_of, values_of
-from fdcore.series.rolling import COMPLETE, running_mean
+from fdcore.series.rolling import COMPLETE
 from fdcore.target import DAY, Target, Threshold
 
 log = logging.getLogger(__name__)
@@ -134,14 +135,18 @@ def _with_outcomes(result: xr.Dataset, readings: xr.Dataset, target: Target) -> 
     values = values_of(readings[[target.variable]].reindex(time=axis), target.variable)
     rows = np.searchsorted(axis.to_numpy(), result["time"].values)
     crossed = [crossings(values, rows, threshold) for threshold in target.thresholds]
+    attrs = readings[target.variable].attrs | (
+        {} if target.kind == "mean" else {"kind": target.kind}
+    )
     return result.assign(
-        observed=(("origin", "lead", "station"), values[rows], readings[target.variable].attrs),
+        observed=(("origin", "lead", "station"), values[rows], attrs),
         crossed=(result["exceed"].dims, np.reshape(crossed, result["exceed"].shape)),
     )
 
 
 def crossings(values: np.ndarray, rows: np.ndarray, threshold: Threshold) -> np.ndarray:
     """1 where the threshold was crossed at ``rows``, 0 where not, and NaN where nobody knows."""
-    mean = running_mean(values, threshold.steps, COMPLETE)[rows]
+    kind = KINDS["sum" if threshold.total else "mean"]
+    mean = kind.running(values, threshold.steps, COMPLETE)[rows]
     crossed = mean < threshold.level if threshold.below else mean > threshold.level
     return np.where(np.isfinite(mean), crossed, np.nan)

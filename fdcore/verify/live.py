@@ -13,6 +13,7 @@ import xarray as xr
 
 from fdcore.disk import NETCDF_LOCK
 from fdcore.forecaster import Forecaster
+from fdcore.kinds import kind_of
 from fdcore.stored import Stored
 from fdcore.target import Target
 
@@ -146,13 +147,13 @@ def _sums(
     if quantiles.attrs.get("units") != observed.attrs.get("units"):
         raise ValueError("it was published in other units")
     actual = observed.reindex(station=file["station_id"].values)
-    actual = xr.DataArray(actual.to_numpy(), dims=("time", "station"))
+    actual = xr.DataArray(actual.to_numpy(), dims=("time", "station"), attrs=observed.attrs)
 
     terms = score_terms(quantiles, actual)
     loss = terms["loss"].where(terms["count"])
     reference = score_terms(file.get(names[2], quantiles * np.nan), actual)
     median = medians.isel(model=file["model_name"].values == REFERENCE).sum("model", min_count=1)
-    error = abs(median - actual).where(terms["count"])
+    error = abs(median - kind_of(target).nearest(actual, median)).where(terms["count"])
     terms = terms.assign(skill_terms(loss, reference["loss"].where(reference["count"])))
     terms = terms.assign(reference_count=error.notnull(), reference_absolute=error)
     sums = np.array([terms[name].sum("station") for name in _TERMS], dtype=float)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fdcore.errors import InputError
+from fdcore.kinds import kind_of
 from fdcore.numerics.quantiles import LEVELS, covered, crps
 
 LIKELY = 0.5  # a crossing counts as forecast from this probability on, unless `warn_at` is set
@@ -50,6 +51,7 @@ def scores(
 def score_terms(quantiles: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
     """Per cell, what ``from_sums`` needs summed; 0 where a cell is not scored."""
     levels = _levels(quantiles)
+    observed = kind_of(observed).nearest(observed, _at_level(quantiles, levels, 0.5))
     loss = xr.apply_ufunc(
         crps, quantiles, observed, input_core_dims=[["quantile"], []], kwargs={"levels": levels}
     )

@@ -55,6 +55,7 @@ class Series:
     flag: np.ndarray
     synonym: str | None = None  # another name that the file gives the variable
     unnamed_station: bool = False  # the station's name is just the file's
+    dated: bool = False  # the file gives dates alone, and `time` is the midnight that begins each
 
 
 @dataclass

@@ -18,6 +18,7 @@ from .layout import words
 from .ordering import at_interval_ends, intervals, subset
 
 CHUNK_ROWS = 500_000
+_DAY = pd.Timedelta(days=1)
 
 
 class VariableMatcher:
@@ -73,23 +74,28 @@ def network_series(
     """Those of the file ``name`` that the network has a variable for, in its names and units."""
     for variable, series in _best_matches(contents, name, matcher):
         config, units = network.variables[variable], options.units_of(variable) or series.units
+        if config.kind == "counter":  # a total is of a moment, and not of a day
+            series = replace(series, dated=False)
         series = stamped_at_end(series, options, network.step, options.timezone or network.timezone)
-        values = series.value
-        if units and config.units and units != config.units and len(values):
+        values, wanted = series.value, config.stored_units
+        if config.kind == "counter" and wanted and units in (None, config.units) and len(values):
+            note = Note("counter_units_assumed", file=name, name=variable, units=wanted)
+            contents.warnings.append(note)
+        elif units and wanted and units != wanted and len(values):
             lengths = _interval_lengths(series, options, network.step)
             values = values.copy()
             for length in np.unique(lengths):
                 rows = lengths == length
                 try:
                     values[rows] = convert(
-                        values[rows], units, config.units, config.molar_mass, pd.Timedelta(length)
+                        values[rows], units, wanted, config.molar_mass, pd.Timedelta(length)
                     )
                 except InputError as error:
                     raise InputError(
                         f"{name}{', ' * bool(name)}{series.variable}: {error}. If the file's units "
                         "are wrong, set `units` in its [[sources]]"
                     ) from None
-        yield replace(series, variable=variable, units=config.units, value=values)
+        yield replace(series, variable=variable, units=wanted, value=values)
 
 
 def _best_matches(
@@ -121,7 +127,10 @@ def _interval_lengths(series: Series, options: FileFormat, step: pd.Timedelta) -
 
 
 def stamped_at_end(series: Series, options: FileFormat, step: pd.Timedelta, zone: str) -> Series:
-    """With each time at the end of its interval."""
+    """With each time at the end of its interval. At a daily step, a date means its whole day."""
+    if series.dated and step >= _DAY and "stamp" not in options.model_fields_set:
+        day = (options.interval or _DAY).to_timedelta64()
+        return at_interval_ends(series, np.full(len(series.time), day, "timedelta64[ms]"), zone)
     if options.stamp == "end":
         return series
     return at_interval_ends(series, _interval_lengths(series, options, step), zone)

@@ -29,4 +29,5 @@ def run(arguments: argparse.Namespace) -> None:
             write_csv(tables, ["station", "run", "time", "variable", "value"], sys.stdout)
         else:
             tables = (raw_tables if arguments.raw else step_tables)(network, workdir)
-            write_csv(tables, ["station", "time", "variable", "value", "flag"], sys.stdout)
+            dated = ["date"] if network.formatter().daily and not arguments.raw else []
+            write_csv(tables, ["station", "time", "variable", "value", "flag", *dated], sys.stdout)

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
-    from fdcore.products.csv import write_csv
+    from fdcore.products.csv import with_limits, write_csv
     from fdcore.settings.fields import check_zone
     from fdcore.sources.batch import BAD
     from fdcore.sources.files.layout.parse import Request
@@ -50,4 +50,5 @@ def run(arguments: argparse.Namespace) -> None:
         for s in contents.series
     )
     valid = (subset(series, series.flag != BAD) for series in ended)
-    write_csv(row_chunks(valid), ["station", "time", "variable", "value"], sys.stdout)
+    tables = (with_limits(rows, rows["flag"]) for rows in row_chunks(valid))
+    write_csv(tables, ["station", "time", "variable", "value"], sys.stdout)

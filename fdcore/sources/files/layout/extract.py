@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.batch import NOT_EVALUATED
+from fdcore.sources.batch import BAD, NOT_EVALUATED
 from fdcore.sources.files.contents import Contents, Series, quoted
 from fdcore.sources.files.decode.table import factorise, filled, forward_fill, joined, map_distinct
 from fdcore.sources.files.ordering import sort_unique, subset
@@ -24,7 +24,7 @@ from .columns import Column
 from .header import Header
 from .metadata import TableMetadata, degrees
 from .roles import Roles
-from .values import mask_missing, parse_flags, parse_numbers
+from .values import mask_missing, parse_flags, parse_numbers, with_compass
 
 Wanted = Callable[[str, str | None], bool]  # asked with a variable's name and its synonym
 _nfc = partial(unicodedata.normalize, "NFC")
@@ -41,6 +41,7 @@ class SeriesExtractor:
     zone: tzinfo
     options: FileFormat
     contents: Contents
+    dated: bool  # the stamps are dates, without a time of day
 
     def __post_init__(self) -> None:
         self.body = self.header.body
@@ -69,6 +70,7 @@ class SeriesExtractor:
         cells = self._stacked([column.index for column in group])
         others = (body.columns[column] for column in self.roles.values)
         numbers = parse_numbers(cells, self.options.decimal, others, body.separator, self._locate)
+        numbers = with_compass(numbers, cells, variable)
         if numbers.decimal:
             self.contents.guesses["decimal"] = numbers.decimal
         if (garbled := numbers.garbled & ~np.isnat(instants.utc)).any():
@@ -83,9 +85,12 @@ class SeriesExtractor:
             number = {name: index for index, name in enumerate(stations)}
             station = np.repeat(np.array([number[name] for name in names], np.int32), len(body))
         named = self.meta.has_station or group[0].station or self.roles.station is not None
-        arrays = station, instants.utc, numbers.values, self._flags(group)
+        flags = self._flags(group)
+        flags = np.where(flags == BAD, flags, np.where(numbers.flags < 0, numbers.flags, flags))
+        arrays = station, instants.utc, numbers.values, flags
         units = group[0].units or numbers.units
         combined = Series(variable, units, stations, *arrays, unnamed_station=not named)
+        combined = replace(combined, dated=self.dated and group[0].hour is None)
         usable = np.isfinite(combined.value) & (combined.flag == NOT_EVALUATED)
         for row in np.flatnonzero(instants.nonexistent & np.isnat(instants.utc) & usable)[:1]:
             self.contents.warnings.append(Note("time_nonexistent", place=self._locate(row)))

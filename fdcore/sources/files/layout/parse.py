@@ -1,5 +1,6 @@
 """The table parser. It runs the stages in order: decode, header, times, layout, values."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -100,7 +101,9 @@ def read_section(header: Header, name: str, request: Request, sheet: str = "") -
     if (np.isnat(stamps.offset) & ~np.isnat(stamps.wall)).any():
         contents.guesses["timezone"] = zone_name(zone)
         contents.zone_is_assumed = not (options.timezone or stated)
-    extractor = SeriesExtractor(header, roles, meta, stamps, zone, options, contents)
+    written = (cell for column in time_columns for cell in header.sample[column])
+    dated = not timing.has_clock and not any(re.search(r"\d:\d\d|\d{9}", cell) for cell in written)
+    extractor = SeriesExtractor(header, roles, meta, stamps, zone, options, contents, dated)
     extractor.extract(columns, request.wanted)
     return contents
 

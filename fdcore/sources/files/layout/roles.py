@@ -14,12 +14,14 @@ from fdcore.sources.files.times.columns import Timing
 from fdcore.sources.files.times.stamps import is_dated
 
 from . import words
+from .compass import is_compass
 from .header import Header
 from .values import is_number
 
 _GAP_WORDS = re.compile(
     r"\W*(n/?[ad]|nan|null|none|no ?data|missing|s/?d|sin datos?|#.*)?\W*", re.I
 )
+_MARKED_NUMBER = re.compile(r"([<>≤≥]=? ?)?[-<>\d.,]+ ?\D{0,9}\d?")  # "<5", "12 m"
 _SAMPLE_ROWS = 200_000
 _CODES = (words.IDENTIFIER | words.NAME) - {"no", "num", "number"}  # those could be readings
 _REGIONS = frozenset({"statecode", "countycode"})  # as in the US EPA's files
@@ -64,6 +66,8 @@ def find_roles(
     take([c for c in free if header.key(c) in words.ANCILLARY | words.NAME])
     take([c for c in free if _is_identifier(header, c)])
     values = [c for c in free if header.names[c] and not _is_text(header, c)]
+    pointing = [c for c in free if is_compass(header.names[c], header.sample[c])]
+    values = sorted({*values, *(c for c in pointing if header.names[c])})
     values = chosen or values or [c for c in free if header.names[c]] or free[:1]
     station_at, variable_at = (next(iter(columns), None) for columns in (station, variable))
     place = (lat[0], lon[0]) if lat and lon else None
@@ -74,7 +78,7 @@ def find_roles(
 def _is_text(header: Header, column: int) -> bool:
     """Whether a column has words and no numbers. Words for a gap do not count."""
     cells = header.sample[column]
-    if any(is_number(cell) or re.fullmatch(r"[-<>\d.,]+ ?\D{0,9}\d?", cell) for cell in cells):
+    if any(is_number(cell) or _MARKED_NUMBER.fullmatch(cell) for cell in cells):
         return False
     if all(_GAP_WORDS.fullmatch(cell[:40]) for cell in cells):
         return False

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 
 from fdcore.errors import InputError
 from fdcore.settings.preset import folded
-from fdcore.sources.batch import BAD, NOT_EVALUATED, SUSPECT
+from fdcore.sources.batch import ABOVE_LIMIT, BAD, BELOW_LIMIT, NOT_EVALUATED, SUSPECT
 from fdcore.sources.files.contents import Locate, quoted
 from fdcore.sources.files.decode.table import factorise, regex_mask
 from fdcore.units import is_unit
 
 from . import words
+from .compass import compass_degrees, is_compass
 
 _PLAIN = r"^-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3})?$"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234: a thousand or so, or a little over one?
@@ -47,6 +48,7 @@ _BAD = re.compile(
     r"missing|nodata|calib\w*|maint\w*|anulado"
 )
 _SUSPECT = re.compile(r"suspect|doubtful|questionable|dudoso|probablybad|uncertain")
+_BELOW, _ABOVE = (rf"^({signs})\s*([-+]?[\d.,])" for signs in ("<=?|≤", ">=?|≥"))
 _NEGATIVES = ("n", "no", "false", "f", "0", "-1", "-99", "i")
 
 
@@ -56,6 +58,7 @@ class Numbers:
     garbled: np.ndarray  # the cells that hold digits and yet no number
     decimal: str | None  # the mark, if the cells show one
     units: str | None  # written after each number
+    flags: np.ndarray  # BELOW_LIMIT for "<5", ABOVE_LIMIT for ">985", else NOT_EVALUATED
 
 
 def number(text: str, decimal: str | None = None) -> float:
@@ -91,6 +94,10 @@ def parse_numbers(
 ) -> Numbers:
     """Words are gaps. The table's ``others`` columns may settle an ambiguous decimal mark."""
     codes, distinct = factorise(cells)
+    flags = np.full(len(distinct), NOT_EVALUATED, np.int8)
+    for pattern, flag in ((_BELOW, BELOW_LIMIT), (_ABOVE, ABOVE_LIMIT)):
+        if (censored := regex_mask(distinct, pattern)).any():
+            flags[censored], distinct = flag, pc.replace_substring_regex(distinct, pattern, r"\2")
     ambiguous = regex_mask(distinct, _AMBIGUOUS)
     chosen = decimal
     if decimal is None and ambiguous.any():
@@ -123,7 +130,18 @@ def parse_numbers(
     units = next(iter(suffixes)) if len(suffixes) == 1 and np.isnan(values).all() else None
     for index, value in suffixes[units] if units else ():
         values[index], garbled[index] = value, False
-    return Numbers(values[codes], garbled[codes], shown, units)
+    return Numbers(values[codes], garbled[codes], shown, units, flags[codes])
+
+
+def with_compass(numbers: Numbers, cells: pa.Array, label: str) -> Numbers:
+    """With degrees, if the cells are points of the compass."""
+    if np.isfinite(numbers.values).any():
+        return numbers
+    codes, distinct = factorise(cells)
+    if not is_compass(label, texts := distinct.to_pylist()):
+        return numbers
+    degrees = np.array([compass_degrees(text) for text in texts], dtype=float)
+    return replace(numbers, values=degrees[codes], units="degree")
 
 
 def mask_missing(values: np.ndarray, missing: Sequence[float] | None) -> tuple[np.ndarray, list]:

@@ -1,0 +1,72 @@
+"""Daily rain at 12 Brazilian stations, against the quantiles of the season's past days.
+
+python -m benchmarks.rain [--tuning]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fdcore.forecaster import Forecaster
+from fdcore.numerics.quantiles import LEVELS, crps
+from fdcore.readings import load, pull
+from fdcore.settings import Network
+
+from .networks import DATA
+
+ORIGINS = pd.date_range("2024-03-01", "2024-12-27", freq="48h")
+TUNING_ORIGINS = pd.date_range("2023-03-01", "2023-12-27", freq="48h")
+HEAVY = 25  # mm in a day
+NETWORK = Network.model_validate(
+    {
+        "name": "rain",
+        "preset": "weather",
+        "step": "1d",
+        "horizon": "3d",
+        "sources": [{"kind": "files", "path": str(DATA / "solar" / "inmet" / "*.CSV")}],
+        "variables": {"rain": {"thresholds": [{"name": "heavy", "above": HEAVY}], "daily": []}},
+    }
+)
+
+
+def daily_totals() -> xr.Dataset:
+    with tempfile.TemporaryDirectory() as folder:
+        pull(NETWORK, Path(folder))
+        return load(NETWORK, Path(folder))
+
+
+def seasonal_quantiles(rain: xr.DataArray, origin: pd.Timestamp, time: pd.Timestamp) -> np.ndarray:
+    """Of all stations' days up to ``origin`` that are within 45 days of the date, in any year."""
+    past = rain.sel(time=slice(None, origin))
+    apart = abs(past["time"].dt.dayofyear.values - time.day_of_year)
+    return np.nanquantile(past.values[np.minimum(apart, 365 - apart) <= 45], LEVELS)
+
+
+def report(readings: xr.Dataset, origins: pd.DatetimeIndex) -> None:
+    forecaster = Forecaster.fit(readings.sel(time=slice(None, origins[0])), NETWORK.target("rain"))
+    issued, rain = forecaster.issue(readings, origins), readings["rain"]
+    observed = rain.sel(time=issued["time"]).values
+    seen = np.isfinite(observed)
+    reference = [
+        [[seasonal_quantiles(rain, origin, pd.Timestamp(time))] for time in times]
+        for origin, times in zip(origins, issued["time"].values, strict=True)
+    ]
+    ours, theirs = (
+        crps(quantiles, observed)[seen].mean()
+        for quantiles in (issued["quantiles"].values, np.array(reference))
+    )
+    print(f"CRPS {ours:.3f}, climatology {theirs:.3f}, ratio {ours / theirs:.3f}")
+    for label, forecast, real in (
+        ("chance of no rain", issued["dry"], observed == 0),
+        (f"chance of over {HEAVY} mm", issued["exceed"].sel(threshold="heavy"), observed > HEAVY),
+        ("amount, mm", issued["expected"], observed),
+    ):
+        print(f"{label}: {forecast.values[seen].mean():.3f}, observed {real[seen].mean():.3f}")
+
+
+if __name__ == "__main__":
+    report(daily_totals(), TUNING_ORIGINS if "--tuning" in sys.argv else ORIGINS)

@@ -1,0 +1,29 @@
+"""Points of the compass as degrees, in English, Spanish and Portuguese."""
+
+import re
+from collections.abc import Iterable
+
+_ROSE = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_DEGREES = {
+    point.replace("W", west).replace("E", east): 22.5 * number
+    for number, point in enumerate(_ROSE.split())
+    for west, east in ("WE", "OE", "OL")
+}
+_NO_DIRECTION = re.compile(r"\W*(C|CV|CALM[AO]?|VAR(IABLE)?|VRB|N/?[AD]|NAN|NULL)?\W*")
+_LABEL = re.compile(r"(?i)\b(wd|dd|dv)\b|dir|rumbo|wind|vi?ento")
+
+
+def compass_degrees(text: str) -> float | None:
+    """
+    >>> [compass_degrees(text) for text in ("NNE", "so", "O", "calm")]
+    [22.5, 225.0, 270.0, None]
+    """
+    return _DEGREES.get(text.strip().upper())
+
+
+def is_compass(label: str, cells: Iterable[str]) -> bool:
+    """Whether a column holds such points. Under another name, "N" and "NO" alone are codes."""
+    texts = {text for cell in cells if not _NO_DIRECTION.fullmatch(text := cell[:40].upper())}
+    if not texts or not texts <= _DEGREES.keys():
+        return False
+    return bool(_LABEL.search(label)) or any(len(text) > 1 for text in texts - {"NO"})
