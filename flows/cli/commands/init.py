@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--preset",
         required=True,
         metavar="P",
-        help="air-quality, waves, solar, water-flow or generic",
+        help="air-quality, waves, solar, water-flow, weather, river or generic",
     )
     parser.add_argument(
         "--stations", type=Path, metavar="F", help="a table or point layer of the stations' places"

@@ -16,8 +16,10 @@ from fdcore.settings.variables import RESERVED_NAMES
 from fdcore.sources.files.contents import UNNAMED
 from fdcore.sources.files.layout import words
 from fdcore.sources.files.matching import VariableMatcher
-from fdcore.units import convert, is_unit, standard_spelling
+from fdcore.target import Kind
+from fdcore.units import amount_of, convert, is_unit, standard_spelling
 
+from .kinds import guess_kind
 from .survey import FileGroup, VariableStats
 
 _HOUR = pd.Timedelta(hours=1)
@@ -31,11 +33,17 @@ class Choice:
     measured: list[VariableStats] = field(default_factory=list)
     role: Literal["forecast", "covariate", "unused"] = "unused"
     units: str | None = None
+    kind: Kind = "mean"
     columns: list[str] = field(default_factory=list)  # labels that the preset does not know
 
     @property
     def stations(self) -> list[str]:
         return list(dict.fromkeys(name for m in self.measured for name in m.counts))
+
+    @property
+    def read_in(self) -> str | None:
+        """The units that the files' numbers are taken in, unless they give their own."""
+        return amount_of(self.units) if self.kind == "counter" and self.units else self.units
 
     @property
     def given_units(self) -> list[str]:
@@ -72,6 +80,10 @@ def choose(groups: list[FileGroup], preset: str, options: FileFormat) -> list[Ch
             elif (not match or match[0] == matcher.FALLBACK_RANK) and label not in choice.columns:
                 choice.columns.append(label)
     usable = [c for c in choices.values() if _resolve_units(c, defaults.get(c.name, {}))]
+    for choice in usable:
+        choice.kind, choice.units = guess_kind(choice.name, choice.measured, choice.units)
+        if choice.kind == "mean":
+            choice.kind = defaults.get(choice.name, {}).get("kind", "mean")
     order = [main, *defaults]
     usable.sort(key=lambda choice: order.index(choice.name) if choice.in_preset else len(order))
     _assign_roles(usable, groups, main)

@@ -22,6 +22,11 @@ _REMARKS = {
     "missing": "codes taken for gaps, beside -999 and -9999",
     "invalid": "marks of readings that are not valid",
 }
+KIND_REMARKS = {
+    "sum": "an amount, which is added up over a step",
+    "counter": "a meter's running total, whose rate is forecast",
+    "direction": "a direction in degrees, which goes round the circle",
+}
 _MAX_UNUSED = 30
 
 
@@ -32,7 +37,7 @@ def config_text(proposal: Proposal, folder: Path) -> str:
         _line("name", proposal.name, "also the folder of the archive and the forecasts"),
         _line("preset", proposal.preset),
         _line("timezone", proposal.timezone, "daily cycles, the schedule, times without an offset"),
-        _line("step", format_duration(proposal.step), "finer readings are averaged"),
+        _line("step", format_duration(proposal.step), "finer readings are averaged, or added up"),
         _line("horizon", format_duration(proposal.horizon), "how far ahead to forecast"),
         _line("country", proposal.country, "public holidays; guessed from the time zone")
         if proposal.country
@@ -78,7 +83,7 @@ def _source(source: Source, folder: Path, unitless: list[Choice]) -> list[str]:
         lines.append("# " + _line("stamp", "start", "if a time marks the start of its interval"))
     if "units" not in source.settings and unitless:
         remark = "if the files' own differ from those below"
-        lines.append("# " + _line("units", {unitless[0].name: unitless[0].units}, remark))
+        lines.append("# " + _line("units", {unitless[0].name: unitless[0].read_in}, remark))
     if source.guesses:
         lines.append("# These are worked out for each file. Remove the # to fix one.")
         lines += ["# " + _line(key, v, _REMARKS.get(key, "")) for key, v in source.guesses.items()]
@@ -89,6 +94,8 @@ def _variable(choice: Choice) -> list[str]:
     lines = [f"[variables.{choice.name}]"]
     if choice.role != "forecast":
         lines.append(_line("role", "covariate", "helps the others; remove to forecast it too"))
+    if choice.kind != "mean":
+        lines.append(_line("kind", choice.kind, KIND_REMARKS[choice.kind]))
     if len(choice.columns) == 1 and len({m.label for m in choice.measured}) == 1:
         lines.append(_line("column", choice.columns[0]))
     elif choice.columns:
@@ -97,7 +104,7 @@ def _variable(choice: Choice) -> list[str]:
         given = choice.given_units
         remark = f"the files have {', '.join(given)}" if given else "a guess: the files do not say"
         lines.append(_line("units", choice.units, "" if given == [choice.units] else remark))
-    if choice.role == "forecast":
+    if choice.role == "forecast" and choice.kind != "direction":
         lines.append('# thresholds = [{ name = "high", above = 100 }]')
     return lines
 

@@ -21,6 +21,7 @@ from .patterns import glob_patterns
 from .survey import Survey, modal_step
 
 _MIN_LEADS = 7
+_THROUGH_TOMORROW = pd.Timedelta(hours=48)  # from any hour of today
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def propose(
     if spacing is not None and spacing > 1.5 * step:
         step = spacing.round("D" if spacing > pd.Timedelta(hours=22) else "h")
         horizon = step * max(_MIN_LEADS, -(-horizon // step))
+    horizon = max(horizon, step * -(-_THROUGH_TOMORROW // step))
 
     warnings, sources = [], []
     fixed = options.model_dump(mode="json", exclude_defaults=True)

@@ -11,6 +11,7 @@ from fdcore.units import is_unit, standard_spelling
 from fdflows.cli.options import toml_value
 
 from .choices import Choice
+from .config_text import KIND_REMARKS
 from .proposal import Proposal
 from .survey import Survey, modal_step
 
@@ -74,6 +75,12 @@ def _guesses(proposal: Proposal, used: list[Choice], unreported: list[str]) -> l
     forecast = [choice for choice in used if choice.role == "forecast"]
     names = names_text([choice.name for choice in forecast])
     guesses = [f"forecast {names}, {horizon} ahead in steps of {step}"]
+    for choice in used:
+        if choice.kind != "mean":
+            guesses.append(f"{choice.name} is {KIND_REMARKS[choice.kind]} (`kind`)")
+        if count := sum(m.censored for m in choice.measured):
+            limits = f"{count_text(count, 'reading')} beyond the instrument's limits"
+            guesses.append(f'{choice.name} has {limits}; "<5" counts as 2.5, ">9" as at least 9')
     if proposal.only_measured:
         guesses.append("listed stations without readings are not forecast (`use`)")
     elif unreported:
@@ -91,8 +98,8 @@ def _guesses(proposal: Proposal, used: list[Choice], unreported: list[str]) -> l
     if not all("stamp" in source.settings for source in proposal.sources):
         guesses.append("a time marks the end of its interval (`stamp`)")
     assumed = [choice for choice in used if choice.units and not choice.given_units]
-    for units in dict.fromkeys(choice.units for choice in assumed):
-        names = names_text([choice.name for choice in assumed if choice.units == units], 10)
+    for units in dict.fromkeys(choice.read_in for choice in assumed):
+        names = names_text([choice.name for choice in assumed if choice.read_in == units], 10)
         taken = units_text(units)
         guesses.append(f"the files give no units for {names}; taken as {taken} (`units`)")
     if any(m.named_after_files for choice in forecast for m in choice.measured):

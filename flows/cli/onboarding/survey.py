@@ -11,7 +11,7 @@ import pandas as pd
 from fdcore.errors import InputError
 from fdcore.notes import Note
 from fdcore.settings.files import FileFormat
-from fdcore.sources.batch import BAD
+from fdcore.sources.batch import ABOVE_LIMIT, BAD, BELOW_LIMIT
 from fdcore.sources.files.contents import Contents, Incomplete, NotReadings, Series, left_out
 from fdcore.sources.files.decode.detect import read_records
 from fdcore.sources.files.discovery import matching_files
@@ -40,11 +40,16 @@ class VariableStats:
     covered: np.timedelta64 = _NO_TIME  # by the readings whose pace is known
     n_isolated: int = 0  # how many others there are
     named_after_files: bool = False
+    rises: int = 0  # from one of a station's readings to the next
+    falls: int = 0
+    censored: int = 0  # cells such as "<5"
+    newest: dict[str, float] = field(default_factory=dict)  # by station, of the files so far
 
     def add(self, series: Series) -> None:
         series = subset(series, series.flag != BAD)
         self.units |= {series.units} if series.units and len(series.time) else set()
         self.named_after_files |= series.unnamed_station
+        self.censored += int(np.isin(series.flag, (BELOW_LIMIT, ABOVE_LIMIT)).sum())
         gaps = [np.diff(series.time)[np.diff(series.station) == 0]]
         for first, stop in station_runs(series):
             name = series.stations[series.station[first]]
@@ -55,6 +60,10 @@ class VariableStats:
                 self.n_isolated += 1
             else:
                 self.covered += (stop - first) * np.median(np.diff(series.time[first:stop]))
+            changes = np.diff(series.value[first:stop], prepend=self.newest.get(name, np.nan))
+            self.rises += int((changes > 0).sum())
+            self.falls += int((changes < 0).sum())
+            self.newest[name] = series.value[stop - 1]
             self.counts[name] = self.counts.get(name, 0) + stop - first
             self.spans[name] = min(start, earliest), max(end, latest)
         steps, counts = np.unique(np.concatenate(gaps).astype("timedelta64[s]"), return_counts=True)
