@@ -13,8 +13,8 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_network(tmp_path / "network.toml")
 
 
-def test_the_five_presets_each_make_a_network():
-    assert PRESETS == ["air-quality", "generic", "solar", "water-flow", "waves"]
+def test_each_preset_makes_a_network():
+    assert PRESETS == ["air-quality", "generic", "river", "solar", "water-flow", "waves", "weather"]
     networks = [
         Network.model_validate({"name": "n", "preset": preset, "variables": {"v": {}}})
         for preset in PRESETS

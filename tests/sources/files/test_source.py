@@ -228,10 +228,10 @@ def test_a_wide_table_is_all_of_the_variable_that_the_source_names(folder):
 
 
 def test_a_files_warning_is_translated_and_loses_the_servers_folders(folder):
-    folder.write("a.csv", f"{HEAD}2024-05-21 01:00,N,1\n2024-05-21 02:00,N,<0.5\n")
+    folder.write("a.csv", f"{HEAD}2024-05-21 01:00,N,1\n2024-05-21 02:00,N,0.5.1\n")
     folder.pull()
     spanish = Formatter("es", "UTC", folder=folder.path.parent)
     assert [warning.worded(spanish) for warning in folder.warnings] == [
-        "drop [2024]/a.csv, línea 3: '<0.5' no es un número; celdas así de pm25 tomadas como "
+        "drop [2024]/a.csv, línea 3: '0.5.1' no es un número; celdas así de pm25 tomadas como "
         "huecos: 1"
     ]

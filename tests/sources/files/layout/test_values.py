@@ -63,9 +63,9 @@ def test_the_codes_can_be_set():
 
 
 def test_a_garbled_number_is_a_gap_and_is_reported():
-    rows, contents = read("1", "<0.5", "12.3.4")
+    rows, contents = read("1", "0.5.1", "12.3.4")
     assert len(rows) == 1
-    assert "line 3: '<0.5' is not a number; 2 such" in contents.warnings[0]
+    assert "line 3: '0.5.1' is not a number; 2 such" in contents.warnings[0]
 
 
 @pytest.mark.parametrize(
