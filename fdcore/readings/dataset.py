@@ -13,13 +13,14 @@ import xarray as xr
 from fdcore.errors import InputError
 from fdcore.settings import Network
 from fdcore.settings.variables import Variable
-from fdcore.sources.batch import BAD, MISSING
+from fdcore.sources.batch import ABOVE_LIMIT, BAD, MISSING, SUSPECT
 from fdcore.sources.stations.roster import Roster, roster
 from fdcore.text.formats import format_duration
-from fdcore.units import convert
+from fdcore.units import amount_of, convert
 
-from . import present
+from . import present, totals
 from .archive import Archive
+from .censored import substituted
 from .derived import add_derived_stations, fill_from_external
 from .quality.checks import beyond_limits, qc_lookback, range_flags, run_qc
 from .quality.reasons import REASON, REJECTED, Reason
@@ -175,9 +176,14 @@ class Record:
         dims = ("time", "station")
         for name, variable in network.variables.items():
             until = last + ahead if variable.role == "known_ahead" else last
-            values, flags = self._means(name, earliest, until, len(times))
-            series = xr.DataArray(values, readings.coords, dims, name)
-            flags, reasons = run_qc(series, flags, network)
+            values, flags, censored = self._means(name, earliest, until, len(times))
+            # A limit, however often it comes, is neither a stuck sensor nor a spike.
+            tested = np.where(censored, np.nan, values) if censored.any() else values
+            flags, reasons = run_qc(
+                xr.DataArray(tested, readings.coords, dims, name), flags, network
+            )
+            at_least = (censored == ABOVE_LIMIT) & (flags < BAD)
+            flags[at_least], reasons[at_least] = SUSPECT, Reason.SATURATED
             forecast, circular = variable.role == "forecast", variable.is_circular(name)
             if not forecast and not where_measured:
                 fill_from_external(values, flags, self.all_stations[len(self.own) :], circular)
@@ -191,6 +197,7 @@ class Record:
             if not keep_bad:
                 values[flags == BAD] = np.nan
             attrs = variable.model_dump(include={"units", "long_name", "standard_name"})
+            attrs["kind"] = None if (kind := variable.kind_named(name)) == "mean" else kind
             readings[name] = (dims, values, {key: text for key, text in attrs.items() if text})
             readings[f"{name}_flag"] = (dims, flags, {"long_name": f"QARTOD flag of {name}"})
             if forecast and self.roster.sums:  # as text, which NetCDF can hold
@@ -212,33 +219,40 @@ class Record:
             steps = steps[steps <= until]
             while len(steps):
                 first = int(steps[-1]) - 2 * COUNT_WINDOW
-                _, flags = self._means(name, first, int(steps[-1]), 2 * COUNT_WINDOW + 1)
+                _, flags, _ = self._means(name, first, int(steps[-1]), 2 * COUNT_WINDOW + 1)
                 usable = (flags[COUNT_WINDOW:] < BAD).any(axis=1)
                 if usable.any():
                     return first + COUNT_WINDOW + int(np.flatnonzero(usable)[-1])
                 steps = steps[steps < first + COUNT_WINDOW]
         return None
 
-    def _means(self, name: str, first: int, last: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values and flags of ``steps`` steps from ``first``; those after ``last`` are gaps."""
-        circular = self.network.variables[name].is_circular(name)
-        resampler = Resampler(steps, len(self.all_stations), circular)
-        for rows in self._rows_of_steps(name, first, last):
+    def _means(
+        self, name: str, first: int, last: int, steps: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Values, flags and censoring of ``steps`` steps from ``first``; gaps after ``last``."""
+        variable = self.network.variables[name]
+        censored = np.zeros((steps, len(self.all_stations)), dtype=np.int8)
+        months = (substituted(r, censored, first) for r in self._rows_of_steps(name, first, last))
+        if variable.kind in ("sum", "counter"):
+            return *totals.on_steps(months, variable, self.axis, first, censored.shape), censored
+        resampler = Resampler(steps, len(self.all_stations), variable.is_circular(name))
+        for rows in months:
             step, *columns = (rows[key].to_numpy() for key in ("step", "column", "value", "flag"))
             resampler.add(step - first, *columns)
-        return resampler.finish()
+        return *resampler.finish(), censored
 
     def _rejected(
         self, name: str, first: int, last: int, values: np.ndarray, flags: np.ndarray
     ) -> np.ndarray:
         """Bad values; and of the last day, what a mean or a gap would hide of their readings."""
         rejected = np.where(flags == BAD, values, np.nan)
-        if self.network.variables[name].kind == "counter":  # whose readings are not rates
+        if (kind := self.network.variables[name].kind) == "counter":  # whose readings are not rates
             return rejected
         since = max(first, last - max(_TAIL_STEPS, _DAY // self.axis.step))
+        part = "sum" if kind == "sum" else "mean"
         for rows in self._rows_of_steps(name, since, last):
             bad, flag = rows["flag"] == BAD, flags[rows["step"] - first, rows["column"]]
-            for some, how in ((~bad & (flag == MISSING), "mean"), (bad & (flag != BAD), "max")):
+            for some, how in ((~bad & (flag == MISSING), part), (bad & (flag != BAD), "max")):
                 found = rows[some].groupby(["step", "column"], as_index=False)["value"].agg(how)
                 rejected[found["step"] - first, found["column"]] = found["value"]
         return rejected
@@ -296,9 +310,12 @@ def stored_rows(
     rows, units = archive.read(name, month)
     if rows is None:
         return None
+    if variable.kind == "counter" and units and amount_of(units):
+        # Totals that were taken for rates. They stay, unused, until their files are read again.
+        return rows.assign(flag=np.int8(BAD), source_flag=np.int8(BAD))
     try:
         rows["value"] = convert(
-            rows["value"].to_numpy(), units, variable.units, variable.molar_mass
+            rows["value"].to_numpy(), units, variable.stored_units, variable.molar_mass
         )
     except InputError as error:
         raise InputError(

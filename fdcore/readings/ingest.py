@@ -149,7 +149,7 @@ class _Ingester:
         bad = int((range_flags(changes, variable) == BAD).sum())
         self.counts.update(new=new, corrected=len(changes) - new, bad=bad)
         merged = merged.assign(flag=range_flags(merged, variable))
-        self.archive.stage(name, month, merged, variable.units)
+        self.archive.stage(name, month, merged, variable.stored_units)
 
     def _set_aside(self, name: str, rows: pd.DataFrame) -> None:
         times = np.datetime_as_string(rows["time"].to_numpy(), "s", timezone="UTC")
@@ -185,7 +185,8 @@ def _fingerprint(source: Source, network: Network) -> str:
     keys = {"column", "spellings", "units", "molar_mass"}
     keys |= {"role"} if isinstance(source, FilesSource) else set()
     variables = {
-        name: v.model_dump(mode="json", include=keys) for name, v in network.variables.items()
+        name: v.model_dump(mode="json", include=keys | {"kind"} if v.kind == "counter" else keys)
+        for name, v in network.variables.items()
     }
     settings = source.model_dump(mode="json", exclude_defaults=True, exclude=_TRANSPORT_KEYS)
     return _digest(json.dumps([settings, variables, network.timezone], sort_keys=True))

@@ -1,5 +1,7 @@
 """Readings that add up: amounts into the totals of steps, and a meter's totals into rates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -10,23 +12,28 @@ from fdcore.units import convert
 
 from .resample import Axis
 
+_COLUMNS = ["step", "column", "time", "value", "flag"]
 _RECENT = 25  # readings that show how often a station reports
 _WHOLE = 0.98  # of a step: stamps wander, and an hour of a day is more than the rest
 _SECOND = np.timedelta64(1, "s")
 
 
 def on_steps(
-    rows: pd.DataFrame, variable: Variable, axis: Axis, first: int, shape: tuple[int, int]
+    months: Iterable[pd.DataFrame],
+    variable: Variable,
+    axis: Axis,
+    first: int,
+    shape: tuple[int, ...],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Values and flags of a sum or a counter, on ``(step, station)`` from the step ``first``.
 
-    ``rows`` has ``column``, ``time``, ``value`` and ``flag``. No step uses a later reading.
+    ``months`` have the ``_COLUMNS``. No step uses a later reading.
     """
     values, flags = np.full(shape, np.nan), np.full(shape, MISSING, dtype=np.int8)
     lengths = axis.lengths(first, shape[0]) / _SECOND
-    for column, own in rows.groupby("column"):
-        own = own.sort_values("time")
-        own = own.assign(step=axis.step_numbers(own["time"].to_numpy()) - first)
+    parts = [rows[_COLUMNS] for rows in months]
+    for column, own in pd.concat(parts, ignore_index=True).groupby("column") if parts else ():
+        own = own.assign(step=own["step"] - first).sort_values("time")
         if variable.kind == "sum":
             values[:, column], flags[:, column] = _totals(own, lengths)
         else:
@@ -82,7 +89,6 @@ def _intervals(rows: pd.DataFrame, lengths: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _by_step(rows: pd.DataFrame, name: str, lengths: np.ndarray) -> np.ndarray:
-    rows = rows[rows["step"] >= 0]
     return np.bincount(rows["step"], rows[name], len(lengths)).astype(float)
 
 

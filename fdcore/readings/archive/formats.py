@@ -37,6 +37,10 @@ _QARTOD = {
     "flag_values": np.array([1, 2, 3, 4, 9], dtype="i1"),
     "flag_meanings": "good not_judged suspect bad missing",
 }
+_SOURCE_FLAGS = {
+    "flag_values": np.array([-2, -1, 1, 2, 3, 4, 9], dtype="i1"),
+    "flag_meanings": f"above_this_limit below_this_limit {_QARTOD['flag_meanings']}",
+}
 
 
 class Damaged(Exception):
@@ -87,7 +91,7 @@ def encode_partition(
     """
     index, stations = pd.factorize(rows["station"])
     value_attrs = {"long_name": variable} | _VALUE | ({"units": units} if units else {})
-    source_attrs = {"long_name": "the source's own flag"} | _QARTOD
+    source_attrs = {"long_name": "the source's own flag"} | _SOURCE_FLAGS
     columns: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
         "station_index": (index.astype("i4"), _STATION_INDEX),
         "time": (rows["time"].to_numpy("datetime64[ms]").astype("i8"), _TIME),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.kinds import KINDS
 from fdcore.series.arrays import places_of
 from fdcore.settings import Network
 from fdcore.settings.variables import Variable
@@ -29,7 +30,8 @@ def range_flags(rows: pd.DataFrame, variable: Variable) -> np.ndarray:
     """Bad beyond the physical range and the instrument's tolerance; else the source's flag."""
     values, source_flags = rows["value"].to_numpy(), rows["source_flag"].to_numpy()
     flags = np.where(source_flags >= SUSPECT, np.minimum(source_flags, BAD), GOOD).astype(np.int8)
-    flags[_out_of_range(values, variable)] = BAD
+    # A counter's range is that of its rate.
+    flags[_out_of_range(values, Variable() if variable.kind == "counter" else variable)] = BAD
     return flags
 
 
@@ -92,9 +94,7 @@ def run_qc(
 def _test_blocks(
     blocks: np.ndarray, lat: np.ndarray, lon: np.ndarray, variable: Variable, name: str, hour: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    checks = set(variable.checks)
-    if variable.is_circular(name):
-        checks &= {"stuck"}
+    checks = set(variable.checks) & KINDS[variable.kind_named(name)].checks
     # A concentration or a wave height that the preset knows is never 0; rain and sun are.
     positive = variable.transform == "log" and variable.standard_name is not None
     nearest, runs = nearest_reporting(blocks, lat, lon), Runs.of(blocks)
