@@ -43,7 +43,7 @@ def on_steps(
 
 def _totals(rows: pd.DataFrame, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A step has a total only if its readings cover it, and cover no more than it."""
-    seconds, usual = _intervals(rows, lengths)
+    seconds, usual = _intervals(rows)
     # A logger that has just been set to report more often is not covering time twice.
     rows = rows.assign(seconds=np.where(seconds < 0.75 * usual, seconds, usual))
     good = rows[rows["flag"] != BAD]
@@ -65,7 +65,7 @@ def _rates(
     The mean rate over an outage is not that of its last step, so that step is a gap too.
     """
     rows = rows[rows["flag"] != BAD]
-    seconds, usual = _intervals(rows, lengths)
+    seconds, usual = _intervals(rows)
     passed = Counter().increments(rows["value"].to_numpy(), seconds) if len(rows) else seconds
     known = np.isfinite(passed) & (seconds <= np.maximum(1.5 * usual, 2 * np.median(lengths)))
     rows = rows.assign(passed=passed, seconds=seconds)[known]
@@ -79,13 +79,13 @@ def _rates(
     return rates, np.where((rates < lowest) | (rates > highest), BAD, flags)
 
 
-def _intervals(rows: pd.DataFrame, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _intervals(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Seconds since the reading before, and the median of the last few of those."""
     seconds = rows["time"].diff() / _SECOND
     # Stamps that wander by a second or two still mean whole minutes.
     rounded = seconds.where(seconds < 240, (seconds / 60).round() * 60)
     usual = rounded.rolling(_RECENT, min_periods=1).quantile(0.5, interpolation="lower")
-    return seconds.to_numpy(), usual.bfill().fillna(np.median(lengths)).to_numpy()
+    return seconds.to_numpy(), usual.bfill().fillna(0).to_numpy()
 
 
 def _by_step(rows: pd.DataFrame, name: str, lengths: np.ndarray) -> np.ndarray:

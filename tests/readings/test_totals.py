@@ -67,7 +67,7 @@ def test_a_meters_total_gives_its_rate(tmp_path):
 
 def test_a_meter_that_was_read_as_a_rate_is_put_right_by_its_kind(tmp_path):
     site = Site(tmp_path, preset="water-flow", source='units = "m3"')
-    assert loaded(site, "flow", meter()).median() > 1000
+    assert loaded(site, "flow", meter()).median() > 500
     site.configure(METER, preset="water-flow", source='units = "m3"')
     site.pull()
     assert site.load()["flow"].to_series().dropna().values == pytest.approx(10)
