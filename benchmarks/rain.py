@@ -13,7 +13,8 @@ import xarray as xr
 
 from fdcore.forecaster import Forecaster
 from fdcore.numerics.quantiles import LEVELS, crps
-from fdcore.readings import load, pull
+from fdcore.readings.dataset import load
+from fdcore.readings.ingest import pull
 from fdcore.settings import Network
 
 from .networks import DATA
