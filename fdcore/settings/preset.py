@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fdcore.errors import InputError, unknown
-from fdcore.units import convert, is_unit, standard_spelling
+from fdcore.units import amount_of, convert, is_unit, standard_spelling
 
 from .open_meteo import service_of
 
@@ -85,6 +85,8 @@ def _in_units(defaults: dict[str, Any], units: str) -> dict[str, Any]:
         return float(f"{exact:.4g}")  # a report should not say 13.294833 ppb
 
     kept = {key: value for key, value in defaults.items() if key not in _UNIT_DEPENDENT}
+    if is_unit(units) and amount_of(units):  # rain as a rate is averaged
+        kept.pop("kind", None)
     with suppress(InputError):
         kept |= {key: converted(defaults[key]) for key in ("max", "tolerance") if key in defaults}
         for limits in ("thresholds", "daily"):

@@ -22,7 +22,7 @@ from fdcore.readings.ingest import pull
 from fdcore.settings import Network, load_network
 from fdcore.spatial.boundary import read_boundary
 from fdcore.target import Target
-from fdcore.text.formats import local_text, zone_text
+from fdcore.text.formats import zone_text
 from fdcore.workdir import paths
 from fdcore.workdir.runs import refuse_newer_record
 
@@ -90,7 +90,7 @@ class Workspace:
 
     def local(self, *times: pd.Timestamp) -> str:
         """A time or a period, for an error's message."""
-        return " to ".join(local_text(time, self.network.timezone, year=True) for time in times)
+        return " to ".join(self.network.formatter("en").local(time, year=True) for time in times)
 
     def outside(
         self, subject: str, time: pd.Timestamp, span: Span, cure: str = "choose a time between them"

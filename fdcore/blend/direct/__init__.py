@@ -131,9 +131,6 @@ class DirectBlend(Blend, key="model:direct_blend"):
         if each_model:
             last = issued["models"].values[0][..., None]
             issued["model_quantiles"][0] = last + self.persistence_arcs[:, None]
-        if "beyond_experience" in issued:  # every direction is within it
-            issued["beyond_experience"][:] = False
-            issued.attrs["notes"] = [n for n in issued.notes if n.code != "beyond_experience"]
         return issued
 
     def _with_chances(

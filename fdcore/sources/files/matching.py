@@ -43,7 +43,7 @@ class VariableMatcher:
             self.exact[variable] = variable
         forecast = {n: v.column for n, v in network.variables.items() if v.role == "forecast"}
         self.fallback = min(forecast) if len(forecast) == 1 and not any(forecast.values()) else None
-        self.known = words.preset_spellings() | self.spellings.keys()
+        self.known = words.preset_spellings(network.preset) | self.spellings.keys()
 
     def match(self, label: str, synonym: str | None = None) -> tuple[int, str] | None:
         """How loosely the label matches, and the network's variable."""

@@ -38,7 +38,7 @@ def write_config(
         raise InputError(f"{stations} does not exist; check --stations")
     if output.exists():
         raise InputError(f"{output} exists already; remove it, or name another with -o")
-    found = survey(paths, options, zone or "UTC", stations)
+    found = survey(paths, options, zone or "UTC", stations, preset)
     proposal = propose(found, preset, zone, options, output.resolve())
     folder = output.resolve().parent
 

@@ -62,7 +62,7 @@ def choose(groups: list[FileGroup], preset: str, options: FileFormat) -> list[Ch
     settings = {"name": "n", "preset": preset, "variables": variables}
     matcher = VariableMatcher(Network.model_validate(settings))
     choices: dict[str, Choice] = {}
-    spellings = words.preset_spellings()
+    spellings = words.preset_spellings(preset)
     labels = {m.label for group in groups for m in group.measured.values() if m.counts}
     for group in groups:
         for measured in filter(lambda m: m.counts, group.measured.values()):

@@ -104,12 +104,14 @@ class Survey:
     warnings: list[Note] = field(default_factory=list)
 
 
-def survey(paths: list[Path], options: FileFormat, zone: str, stations: Path | None) -> Survey:
+def survey(
+    paths: list[Path], options: FileFormat, zone: str, stations: Path | None, preset: str
+) -> Survey:
     """Files that are not readings are left out, and one that lists places is taken for that."""
     found, problems = Survey(stations=stations), []
     files = _expand_paths(paths, stations)
     log.info("Reading %s file(s)", f"{len(files):,}")
-    for path, result in read_files(files, Request(options, zone)):
+    for path, result in read_files(files, Request(options, zone, words.preset_spellings(preset))):
         suspect = isinstance(result, InputError) or _one_time_per_station(result)
         if suspect and len(files) > 1 and found.stations is None and _lists_places(path):
             found.stations = path

@@ -24,6 +24,7 @@ from .metadata import TableMetadata
 from .roles import Roles
 
 _HOUR = re.compile(r"(h|hr|hour|hora|he)?[ _]?(\d\d?)(?::(\d\d)(?::00)?)?(h)?", re.IGNORECASE)
+_EXTREMES = {"max", "min", "maxima", "minima"}  # "max in the last hour" is no station
 _COMPOUND = re.compile(r"[_\s:|/-]+|\.(?!\d)")
 
 
@@ -198,6 +199,7 @@ def _from_compound_names(columns: list[Column], known: Collection[str]) -> list[
         for column in columns
         for station, variable in splits(column)
         if words.key_of(variable) in known and words.key_of(station) not in words.STATISTIC
+        if _EXTREMES.isdisjoint(words.tokenise(station))
     }
     stations = {station for station, _ in pairs.values()}
     if len(stations) < 2 or len({words.key_of(name) for _, name in pairs.values()}) == len(pairs):

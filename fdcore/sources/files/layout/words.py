@@ -210,11 +210,15 @@ def spellings_of(label: str) -> tuple[str, ...]:
 
 
 @cache
-def preset_spellings() -> frozenset[str]:
-    """The folded names and spellings of the variables of all presets."""
+def preset_spellings(own: str | None = None) -> frozenset[str]:
+    """The folded names and spellings of the presets' variables.
+
+    Those that are ``everyday_words``, and so may name a station, count only in their ``own``.
+    """
     return frozenset(
         folded(spelling)
         for preset in PRESETS
+        if preset == own or not read_preset(preset).get("everyday_words")
         for name, defaults in read_preset(preset).get("variables", {}).items()
         for spelling in (name, *defaults.get("spellings", ()))
     )
