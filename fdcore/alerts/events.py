@@ -11,7 +11,7 @@ from fdcore.settings import Network
 from fdcore.text.formats import amount_text, local_text, number_text, utc_text, zoned_text
 from fdcore.units import convert
 
-from .channels import Notice
+from .ledger import Notice
 
 
 def rise_is_leak(network: Network, variable: str) -> bool:
@@ -52,7 +52,8 @@ def as_notice(key: str, event: Event, network: Network) -> Notice:
     """An event may be over before it is first sent, so both sentences are always there."""
     over = event.end is not None
     cleared = _message(event, network) if over else f"{_subject(event, network)} is withdrawn."
-    return Notice(key, _kind(event, network), _raised_message(event, network), cleared, over)
+    raised, extent = _raised_message(event, network), {"size": abs(float(event.size))}
+    return Notice(key, _kind(event, network), raised, cleared, over, extent=extent)
 
 
 def _message(event: Event, network: Network) -> str:

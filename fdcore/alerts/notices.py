@@ -1,32 +1,31 @@
-"""What raises and clears a run's alerts: thresholds, silence, sources, archive and failures."""
+"""What raises and clears a run's alerts: limits, trust, silence, clocks, sources and failures."""
 
 from itertools import compress
 from pathlib import Path
 
-import numpy as np
-
 from fdcore.notes import Note
-from fdcore.outlook.exceedances import exceedance_text
+from fdcore.outlook.exceedances import limits_of
 from fdcore.outlook.result import Run
 from fdcore.readings.archive import damaged_files
-from fdcore.text.formats import threshold_text, zoned_text
+from fdcore.text.formats import amount_text, zoned_text
 
-from .channels import Audience, Notice
-
-# An alert is raised at a chance of 50 % and clears below this one, so that it does not flicker.
-CLEARS_BELOW = 0.3
+from .channels import Audience
+from .ledger import Notice, open_entries
+from .tracking import limit_notices
 
 
 def send_run_alerts(run: Run, workdir: Path) -> list[Note]:
-    """Send what is new since the last run. Returns warnings."""
-    audience = Audience.of(run.network, workdir)
-    if not audience.urls:
-        return []
+    """Record and send what is new since the last run. Returns warnings."""
+    audience, entries = Audience.of(run.network, workdir), open_entries(workdir)
     failed = [t.variable for t in run.network.targets if t.variable not in run.forecasts]
-    unknown = {f"{name}/{station}" for name in failed for station in run.stations}
+    unknown = {key for _, key in entries if key.partition("/")[0] in failed}
+    notices = limit_notices(run, entries) | {
+        "trust": _trust_notices(run),
+        "silent": _silence_notices(run),
+        "clock": _clock_notices(run),
+    }
     warnings = [
-        *audience.send("threshold", _threshold_notices(run), _still_possible(run)),
-        *audience.send("silent", _silence_notices(run), unknown),
+        *(note for topic in notices for note in audience.send(topic, notices[topic], unknown)),
         *audience.send("source", _source_notices(run)),
         *audience.send("archive", _archive_notices(workdir)),
         *audience.send("failure:variables", _failure_notices(run, failed)),
@@ -34,39 +33,53 @@ def send_run_alerts(run: Run, workdir: Path) -> list[Note]:
     return list(dict.fromkeys(warnings))
 
 
-def _threshold_notices(run: Run) -> list[Notice]:
+def _trust_notices(run: Run) -> list[Notice]:
+    fmt, zone = run.network.formatter("en"), run.network.timezone
+    return [
+        Notice(
+            name,
+            "trust",
+            f"The forecast of {run.label(name)} cannot be trusted: {trust.reasons[0].worded(fmt)}"
+            f"{f' ({zone})' * (zone != 'UTC')}. The lack of an alert is no all-clear.",
+            f"The forecast of {run.label(name)} rests on readings again.",
+        )
+        for name, trust in run.trust.items()
+        if trust.verdict == "none"
+    ]
+
+
+def _clock_notices(run: Run) -> list[Notice]:
     notices = []
-    for each in run.exceedances:
-        name, threshold, station = each.variable, each.threshold, each.station
-        crossing = threshold_text(threshold, run.network.step, run.units(name))
-        cleared = f"{run.label(name)} at {station} is no longer likely to be {crossing}."
-        key = f"{name}/{threshold.name}/{station}"
-        notices.append(Notice(key, "threshold", exceedance_text(run, each), cleared))
+    for each in run.read.get("ahead", ()):
+        name, station, value = each["variable"], each["station"], each["value"]
+        key, label = f"{name}/{station}", run.network.formatter("en").label(name)
+        raised = (
+            f"{station} has sent {label} stamped as far ahead as "
+            f"{zoned_text(each['time'], run.network.timezone, year=True)}, which is not used: "
+            "check its clock."
+        )
+        limits = limits_of(run, name) if name in run.forecasts else []
+        if any(limit.sign * (value - limit.threshold.level) > 0 for limit in limits):
+            key += "/beyond"  # which is news, even if the clock was known to be wrong
+            amount = amount_text(value, run.units(name))
+            raised += f" UNCONFIRMED: one such reading, of {amount}, is beyond a limit's level."
+        cleared = f"The alert about the time stamps of {label} at {station} is closed."
+        notices.append(Notice(key, "clock", raised, cleared))
     return notices
 
 
-def _still_possible(run: Run) -> set[str]:
-    keys = set()
-    for target in run.network.targets:
-        for threshold in target.thresholds:
-            possible = np.ones(len(run.stations), dtype=bool)
-            if target.variable in run.forecasts:
-                chances = run.forecasts[target.variable]["exceed"].sel(threshold=threshold.name)
-                possible = ~(chances.max("lead") < CLEARS_BELOW).to_numpy()
-            prefix = f"{target.variable}/{threshold.name}"
-            keys |= {f"{prefix}/{station}" for station in compress(run.stations, possible)}
-    return keys
-
-
 def _silence_notices(run: Run) -> list[Notice]:
-    zone, notices = run.network.timezone, []
+    fmt, notices = run.network.formatter("en"), []
     for name in run.forecasts:
-        stations = zip(run.stations, run.newest_readings(name), strict=True)
-        for station, newest in compress(stations, run.silent(name)):
-            since = "for months" if newest is None else f"since {zoned_text(newest, zone)}"
-            raised = f"{station} is silent: it has sent no usable {run.label(name)} {since}."
-            cleared = f"{station} is sending {run.label(name)} again."
-            notices.append(Notice(f"{name}/{station}", "silent", raised, cleared))
+        label, stuck = run.label(name), run.stuck(name)
+        stations = zip(run.stations, run.newest_readings(name), stuck, strict=True)
+        for station, newest, repeats in compress(stations, run.silent(name) | stuck):
+            since = "for months" if newest is None else f"since {fmt.zoned(newest)}"
+            kind = "stuck" if repeats else "silent"
+            fault = "stuck on one value" if repeats else "silent"
+            raised = f"{station} is {fault}: it has sent no usable {label} {since}."
+            cleared = f"{station} is sending {'usable ' * bool(repeats)}{label} again."
+            notices.append(Notice(f"{name}/{station}", kind, raised, cleared))
     return notices
 
 

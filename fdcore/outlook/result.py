@@ -15,29 +15,16 @@ from fdcore.guidance.runs import WITHOUT_GUIDANCE
 from fdcore.notes import Note
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.settings import Network
-from fdcore.target import Target, Threshold
+from fdcore.target import Target
 
+from .alert import Exceedance, Limit
 from .districts import Districts
 from .indices.daily import DailyIndex
 from .indices.forecast import IndexForecast
-from .trust import Trust, is_silent, silence_limit, trust_of
+from .trust import Trust, is_silent, silence_limit, stuck_sensors, trust_of
 
 _HORIZONS_BACK = 2
 _MIN_STEPS_BACK = 24
-
-
-@dataclass(frozen=True)
-class Exceedance:
-    """A threshold that one station is more likely than not to cross, from ``start`` to ``end``."""
-
-    variable: str
-    threshold: Threshold
-    station: str
-    probability: float  # the highest of any lead
-    start: pd.Timestamp
-    end: pd.Timestamp
-    peak: pd.Timestamp  # of the worst median among the likely leads
-    peak_value: float
 
 
 @dataclass(frozen=True)
@@ -105,7 +92,25 @@ class Run:
         """Which stations are forecast from readings of their own that have stopped coming."""
         forecast = self.forecasts[variable]
         own = forecast["basis"].values == OWN
-        return own & is_silent(forecast["missed"].values, self.network)
+        return own & is_silent(forecast["missed"].values, self.network) & ~self.stuck(variable)
+
+    def stuck(self, variable: str) -> np.ndarray:
+        """Which stations still send readings, which are rejected for repeating one value."""
+        stuck = stuck_sensors(self.readings, variable, self.network)
+        return stuck & (self.forecasts[variable]["missed"].values > 0)
+
+    def alert_groups(self, variable: str) -> list[list[Exceedance]]:
+        """By limit, each worst first: the unconfirmed, the furthest threshold down, then days."""
+        groups: dict[tuple[Limit, bool], list[Exceedance]] = {}
+        own = (each for each in self.exceedances if each.variable == variable)
+        for each in sorted(own, key=lambda e: -np.nan_to_num(e.limit.sign * e.worst.peak_value)):
+            groups.setdefault((each.limit, each.rejected), []).append(each)
+
+        def rank(key: tuple[Limit, bool]) -> tuple[Any, ...]:
+            limit, rejected = key
+            return not rejected, limit.date or pd.Timestamp.min, -limit.sign * limit.threshold.level
+
+        return [groups[key] for key in sorted(groups, key=rank)]
 
     def raw_models(self, variable: str) -> dict[str, xr.DataArray]:
         """What each numerical model said of ``variable`` itself, on ``lead`` and ``station``."""
@@ -123,6 +128,8 @@ class Run:
         notes = list(dict.fromkeys([*self.forecasters[variable].notes, *issuing]))
         if silent := list(compress(self.stations, self.silent(variable))):
             notes.append(Note("silent", stations=silent, span=silence_limit(self.network)))
+        if stuck := list(compress(self.stations, self.stuck(variable))):
+            notes.append(Note("stuck", stations=stuck))
         return notes
 
 

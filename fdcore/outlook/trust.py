@@ -1,14 +1,17 @@
 """How far a variable's forecast can be relied on, and why."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fdcore.forecaster import OWN
 from fdcore.notes import Note
+from fdcore.readings.quality.reasons import Reason, flag_reasons, rejected_values
 from fdcore.settings import Network
 
 if TYPE_CHECKING:
@@ -39,6 +42,15 @@ def silence_limit(network: Network) -> pd.Timedelta:
 
 def is_silent(outage_steps: np.ndarray, network: Network) -> np.ndarray:
     return outage_steps >= silence_limit(network) / network.step
+
+
+def stuck_sensors(readings: xr.Dataset, variable: str, network: Network) -> np.ndarray:
+    """The stations that are not silent, and whose newest reading is flagged as a flat line."""
+    recent = readings.isel(time=slice(-math.ceil(silence_limit(network) / network.step), None))
+    sent = (recent[variable].notnull() | rejected_values(recent, variable).notnull()).values
+    newest = len(sent) - 1 - sent[::-1].argmax(axis=0)
+    reasons = flag_reasons(recent, variable).values[newest, np.arange(len(newest))]
+    return sent.any(axis=0) & (reasons == Reason.STUCK)
 
 
 def outage_limits(network: Network) -> tuple[float, float]:
@@ -73,6 +85,8 @@ def trust_of(run: "Run", variable: str) -> Trust:
     if readings.verdict == "none":
         return readings
     doubts = [note for note in run.notes(variable) if note.code in _DOUBTS]
+    if ahead := [each for each in run.read.get("ahead", ()) if each["variable"] == variable]:
+        doubts.append(Note("trust_clock", stations=[each["station"] for each in ahead]))
     reasons = (*readings.reasons, *doubts, *_poor_scores(run.skill.get(variable)))
     return Trust("reduced" if reasons else "good", reasons)
 

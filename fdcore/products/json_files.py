@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fdcore.notes import Note
+from fdcore.outlook.alert import Exceedance, Spell
 from fdcore.outlook.drivers import GuidanceUse, drivers_at
-from fdcore.outlook.exceedances import exceedance_text
+from fdcore.outlook.messages import Messages
 from fdcore.outlook.result import Run
 from fdcore.outlook.summary import headline_cells, summarise
 from fdcore.text.formats import format_duration
@@ -22,28 +23,42 @@ _PACKAGES = ("fdcast", "numpy", "scipy", "pandas", "xarray", "numba", "dask", "n
 
 
 def write_alerts(run: Run, path: Path) -> None:
-    alerts = [
-        {
-            "station": each.station,
-            "variable": each.variable,
-            "kind": "threshold",
-            "raised": run.issued,
-            "threshold": each.threshold.name,
-            "direction": "below" if each.threshold.below else "above",
-            "level": each.threshold.level,
-            "over": format_duration(each.threshold.steps * run.network.step),
-            "units": run.units(each.variable),
-            "probability": round(each.probability, 4),
-            "start": each.start,
-            "end": each.end,
-            "peak": each.peak,
-            "peak_value": float(f"{each.peak_value:.6g}"),
-            "simulated": run.network.simulated,
-            "message": exceedance_text(run, each),
-        }
-        for each in run.exceedances
-    ]
-    write_json(alerts, path)
+    words = Messages(run)
+    write_json([_alert(run, each) | {"message": words.of(each)} for each in run.exceedances], path)
+
+
+def _alert(run: Run, alert: Exceedance) -> dict[str, Any]:
+    limit, threshold, read = alert.limit, alert.threshold, alert.reading
+    day = {"date": limit.date and f"{limit.date:%Y-%m-%d}", "statistic": limit.statistic}
+    return {
+        "id": alert.id,
+        "station": alert.station,
+        "variable": alert.variable,
+        "kind": "threshold" if limit.date is None else "daily",
+        "state": alert.state,
+        "place": "measured" if alert.measured else "estimated",
+        "raised": run.issued,
+        "threshold": threshold.name,
+        "direction": "below" if threshold.below else "above",
+        "level": threshold.level,
+        "over": format_duration(threshold.steps * run.network.step),
+        **(day if limit.statistic else {}),
+        "units": run.units(alert.variable),
+        "probability": round(alert.probability, 4),
+        "warn_at": threshold.warn_at,
+        **_spell(alert.worst),
+        "start": alert.start,
+        "end": alert.end,
+        "spells": [_spell(spell) for spell in alert.spells],
+        "reading": read and asdict(read) | {"value": float(f"{read.value:.6g}")},
+        "trust": run.trust[alert.variable].verdict,
+        "acknowledged": alert.acknowledged,
+        "simulated": run.network.simulated,
+    }
+
+
+def _spell(spell: Spell) -> dict[str, Any]:
+    return vars(spell) | {"peak_value": float(f"{spell.peak_value:.6g}")}
 
 
 def write_record(run: Run, products: dict[str, str], folder: Path) -> None:
@@ -71,7 +86,7 @@ def write_record(run: Run, products: dict[str, str], folder: Path) -> None:
 
 def _variable(run: Run, name: str) -> dict[str, Any]:
     if name not in run.forecasts:
-        return {"status": "failed"}
+        return {"status": "failed", "trust": "none", "trust_reasons": ["it is not forecast"]}
     forecast, forecaster = run.forecasts[name], run.forecasters[name]
     members = forecast["models"].drop_sel(model="blend")
     complete = members.notnull().all("lead").transpose("station", "model").to_numpy()
@@ -90,6 +105,8 @@ def _variable(run: Run, name: str) -> dict[str, Any]:
     weights, use = forecaster.blend.weights_in(forecast).round(4), GuidanceUse.of(run, name)
     return {
         "status": "forecast",
+        "trust": run.trust[name].verdict,
+        "trust_reasons": run.trust[name].reasons,
         "units": run.units(name),
         "grid": name in run.common_grids,
         "notes": run.notes(name),

@@ -7,13 +7,25 @@ from pydantic import field_validator
 
 from .fields import Duration, Section
 
-Topic = Literal["threshold", "silent", "source", "archive", "failure", "watch"]
+Topic = Literal[
+    "threshold",
+    "daily",
+    "unconfirmed",
+    "trust",
+    "silent",
+    "clock",
+    "source",
+    "archive",
+    "failure",
+    "watch",
+]
 
 
 class Alerts(Section):
     urls_from: str = "FDCAST_ALERT_URLS"  # addresses hold secrets, so only their place is named
     silent_after: Duration | None = None
     mute: tuple[Topic, ...] = ()
+    measured_only: bool = False  # no alert for a place whose forecast is an estimate
 
     @field_validator("urls_from")
     @classmethod

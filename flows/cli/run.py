@@ -49,6 +49,8 @@ def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
         f"{count_text(len(record['warnings']), 'warning')}."
     )
     print(*record["summary"], sep="\n")
+    if any(variable["trust"] == "none" for variable in forecast.values()):
+        print("Check the sources. To replay a past time on purpose, give it as --at.")
     if latest is not None and latest > issued:
         print(f"latest/ keeps the newer run of {local_text(latest, zone, year=True)}.")
     else:

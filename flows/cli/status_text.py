@@ -16,9 +16,11 @@ from fdcore.text.formats import (
     zone_text,
 )
 from fdflows.jobs.status import LOOKBACK
+from fdflows.text.alerts import alert_line
 from fdflows.text.references import reference_lines
 
 _MAX_LINES, _LEADS_SHOWN = 30, 4
+_FAULTS = ("silent", "stuck")
 
 
 def status_text(status: dict[str, Any], network: Network) -> str:
@@ -31,9 +33,19 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
 
     yield f"{network.name}{' (SIMULATED data)' if network.simulated else ''}: {_verdict(status)}"
     yield f"Times are in {zone_text(status['checked'], network.timezone)}."
+    for name, variable in status["variables"].items():
+        reasons = "; ".join(variable["trust_reasons"])
+        verdict = variable["trust"].upper() if reasons else variable["trust"]
+        yield f"{name}: trust is {verdict}{': ' * bool(reasons)}{reasons}"
+    if alerts := status["open_alerts"]:
+        yield f"\n{count_text(len(alerts), 'open alert')} (to acknowledge: fdcast ack CONFIG ID)"
+        yield from _listed([alert_line(alert, network.timezone) for alert in alerts])
     if run := status["last_run"]:
         yield f"\nLast run: issued {clock(run['issued'])}, published {clock(run['published'])}"
-        yield from _listed([*run["summary"], *(f"warning: {text}" for text in run["warnings"])])
+        # What was said while there was trust must not pass for the present.
+        lost = any(variable["trust"] == "none" for variable in status["variables"].values())
+        summary = [] if lost else run["summary"]
+        yield from _listed([*summary, *(f"warning: {text}" for text in run["warnings"])])
     for work, failure in status["failures"].items():
         yield f"\nThe last {work} FAILED, on {clock(failure['time'])}: {failure['cause']}"
     if waiting := status["undelivered_alerts"]:
@@ -47,18 +59,22 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
             newest = clock(runs["newest_run"])
             yield f"\nGuidance {name}: the newest run is of {newest}; the next {due}"
     for name, variable in status["variables"].items():
-        yield from _skill(name, variable, network)
-        stations = variable["stations"]
-        silent = sum(station["silent"] for station in stations.values())
-        yield f"\n{name}: newest readings ({silent:,} of {len(stations):,} stations silent)"
-        width = max(map(len, stations))
-        rows = []
-        for station in sorted(stations, key=lambda station: not stations[station]["silent"]):
+        if variable["trust"] != "none":
+            yield from _skill(name, variable, network)
+        stations = {key: each for key, each in variable["stations"].items() if each["measures"]}
+        silent, stuck = (sum(each[key] for each in stations.values()) for key in _FAULTS)
+        counts = f"{silent:,} of {len(stations):,} stations silent" + f", {stuck:,} stuck" * (
+            stuck > 0
+        )
+        yield f"\n{name}: newest readings ({counts})"
+        width, rows = max(map(len, stations), default=0), []
+        for station in sorted(stations, key=lambda s: not any(stations[s][k] for k in _FAULTS)):
             time, age = stations[station]["newest_reading"], stations[station]["age_seconds"]
             newest = f"none in {LOOKBACK.days} days"
             if time is not None:
-                newest = f"{clock(time)}  {_ago(age)}{'  silent' * stations[station]['silent']}"
-            rows.append(f"{station:<{width}}  {newest}")
+                newest = f"{clock(time)}  {_ago(age)}"
+            faults = "".join(f"  {fault}" for fault in _FAULTS if stations[station][fault])
+            rows.append(f"{station:<{width}}  {newest}{faults}")
         yield from _listed(rows)
 
 
@@ -66,13 +82,15 @@ def _verdict(status: dict[str, Any]) -> str:
     if status["stale"]:
         return f"STALE: {status['why_stale']}"
     for name, variable in status["variables"].items():
-        stations = variable["stations"].values()
+        stations = [each for each in variable["stations"].values() if each["measures"]]
         ages = [station["age_seconds"] for station in stations if station["newest_reading"]]
         if ages and all(station["silent"] for station in stations):
             return (
                 f"the forecast is on time, but ALL STATIONS ARE SILENT: the newest reading of "
                 f"{name} is from {_ago(min(ages))}"
             )
+    if lost := [name for name, each in status["variables"].items() if each["trust"] == "none"]:
+        return f"the forecast is on time, but {', '.join(lost)} CANNOT BE TRUSTED"
     return "the forecast is up to date"
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 from prefect import flow
 from prefect.runtime import flow_run
 
+from fdcore.alerts.ledger import open_alerts
 from fdcore.notes import Note, expendable
 from fdcore.products.report.charts.peak_map import peak_map
-from fdcore.settings import Network
 from fdcore.text.formats import count_text, local_text, zone_text
 from fdcore.workdir.runs import read_record
 from fdflows.jobs.common import Workspace
 from fdflows.jobs.forecast import run_forecast
+from fdflows.text.alerts import alert_line
 from fdflows.text.logs import log_run_warnings
 
 from .artifacts import IN_SAMPLE, Artifacts
@@ -41,21 +42,25 @@ def forecast(
         artifacts.warnings[:0] = warnings
         if not workspace.unattended:  # the service's own log would repeat them every hour
             log_run_warnings(warnings)
-        _show(workspace.network, folder, artifacts)
+        _show(workspace, folder, artifacts)
         return folder
 
     return run_managed(config, workdir, job, manual=at is not None)
 
 
-def _show(network: Network, folder: Path, artifacts: Artifacts) -> None:
+def _show(workspace: Workspace, folder: Path, artifacts: Artifacts) -> None:
+    network, workdir = workspace.network, workspace.workdir
     record, zone = read_record(folder), network.timezone
     issued = pd.Timestamp(record["issued"]).tz_localize(None)
     when = f"Issued {local_text(issued, zone, year=True)} ({zone_text(issued, zone)})"
     when += " from SIMULATED data." if network.simulated else "."
     artifacts.sentences("summary", [when, *record["summary"], f"The files are in {folder}"])
+    if lines := [alert_line(alert, zone) for alert in open_alerts(workdir)]:
+        artifacts.findings("\n".join(["Open alerts:", *lines]))
     for name, variable in record["variables"].items():
         if variable["status"] == "forecast":
-            _show_scores(name, variable, artifacts)
+            if variable["trust"] != "none":  # past scores say nothing of such a forecast
+                _show_scores(name, variable, artifacts)
             with expendable(Note("map_artifact_failed", name), artifacts.warnings):
                 if picture := peak_map(folder, name, zone):
                     artifacts.image(f"{name}-map", *picture)

@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from fdcore.alerts.channels import Audience, Notice
+from fdcore.alerts.channels import Audience
+from fdcore.alerts.ledger import Notice
 from fdcore.errors import InputError
 from fdcore.notes import cause_of
 from fdcore.text.strict_json import write_json
@@ -45,7 +46,8 @@ def report_failure(job: str, audience: Audience, cause: str, record: bool = True
         with suppress(OSError):  # the disk may be the cause
             write_json(failure, paths.failure(audience.workdir, job))
     notice = Notice(job, "failure", f"The {job} failed: {cause}", f"The {job} works again.")
-    warn(audience.send(f"failure:{job}", [notice]))
+    if record or audience.urls:
+        warn(audience.send(f"failure:{job}", [notice]))
 
 
 def report_success(job: str, audience: Audience) -> None:

@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.channels import Audience
+from fdcore.alerts.ledger import open_alerts
 from fdcore.errors import InputError
 from fdcore.guidance.dataset import freshness
-from fdcore.outlook.trust import is_silent, silence_limit
+from fdcore.outlook.trust import is_silent, silence_limit, stuck_sensors, trust_in_readings
 from fdcore.readings.dataset import load
 from fdcore.series.rolling import outage_steps
 from fdcore.series.transform import Transform
@@ -46,8 +47,9 @@ def status_of(workspace: Workspace, now: pd.Timestamp) -> dict[str, Any]:
         "why_stale": why,
         "last_run": record and {key: record.get(key) for key in _RUN_KEYS},
         "failures": standing_failures(workdir),
+        "open_alerts": open_alerts(workdir),
         "undelivered_alerts": Audience.of(network, workdir).undelivered(),
-        "variables": _variables(workspace, issued, now),
+        "variables": _variables(workspace, record or {}, issued, now),
         "guidance": {each.name: freshness(each, workdir, now) for each in network.guidance},
     }
 
@@ -56,6 +58,8 @@ def _why_stale(network: Network, issued: pd.Timestamp | None, now: pd.Timestamp)
     zone = network.timezone
     if issued is None:
         return "no forecast has been published"
+    if issued > now + network.step and not network.simulated:
+        return f"the forecast was issued for {local_text(issued, zone, year=True)}, in the future"
     if issued + network.horizon < now:
         return f"the forecast ran out on {local_text(issued + network.horizon, zone, year=True)}"
     due = next(cron_times(network.schedule.forecast, zone, now - GRACE, backwards=True))
@@ -65,41 +69,90 @@ def _why_stale(network: Network, issued: pd.Timestamp | None, now: pd.Timestamp)
 
 
 def _variables(
-    workspace: Workspace, issued: pd.Timestamp | None, now: pd.Timestamp
+    workspace: Workspace, run: dict[str, Any], issued: pd.Timestamp | None, now: pd.Timestamp
 ) -> dict[str, Any]:
     network, workdir = workspace.network, workspace.workdir
     try:
-        first, newest = workspace.record().span()
+        record = workspace.record()
+        first, newest = record.span()
     except InputError:  # nothing has been pulled yet
         return {}
     end = newest if issued is None else max(newest, min(issued, newest + WINDOW))
     readings = load(network, workdir, max(first, newest - LOOKBACK), end)
-    readings = readings.sel(time=slice(None, end))
-    return {
-        target.variable: {
-            "units": readings[target.variable].attrs.get("units"),
-            "skill": live_skill(workdir, readings[target.variable], target, save=False),
-            "stations": _freshness(readings, target, network, now),
+    readings, variables = readings.sel(time=slice(None, end)), {}
+    for target in network.targets:
+        name = target.variable
+        measuring = {record.roster.published.get(s) for s in record.archive.stations(name)}
+        measuring |= set(record.roster.sums)
+        outages = _outages(readings, target, network, now)
+        stations = _freshness(readings, name, outages, measuring, network, now)
+        published = run.get("variables", {}).get(name)
+        ran_out = issued is not None and issued + network.horizon < now
+        verdict, reasons = _trust(stations, outages, published, ran_out, network)
+        variables[name] = {
+            "units": readings[name].attrs.get("units"),
+            "trust": verdict,
+            "trust_reasons": reasons,
+            "skill": live_skill(workdir, readings[name], target, save=False),
+            "stations": stations,
         }
-        for target in network.targets
-    }
+    return variables
 
 
-def _freshness(
+def _trust(
+    stations: dict[str, Any],
+    outages: np.ndarray,
+    published: dict[str, Any] | None,
+    ran_out: bool,
+    network: Network,
+) -> tuple[str, list[str]]:
+    """The last run's verdict, or a worse one if its readings have grown old since."""
+    if published is None:
+        return "none", ["no forecast has been published"]
+    times = [station["newest_reading"] for station in stations.values()]
+    reporting = np.array([time is not None for time in times])
+    now = trust_in_readings(outages[reporting], max(filter(None, times), default=None), network)
+    worded = [note.worded(network.formatter("en")) for note in now.reasons]
+    if now.verdict == "none" or ran_out:
+        return "none", worded if now.verdict == "none" else ["the forecast has run out"]
+    verdict, reasons = published.get("trust", "good"), published.get("trust_reasons", [])
+    if verdict == "none":
+        return verdict, reasons
+    reasons = list(dict.fromkeys([*worded, *reasons]))
+    return "reduced" if reasons else "good", reasons
+
+
+def _outages(
     readings: xr.Dataset, target: Target, network: Network, now: pd.Timestamp
-) -> dict[str, Any]:
+) -> np.ndarray:
+    """How many readings each station has missed by ``now``."""
     values, times, step = readings[target.variable], readings.indexes["time"], target.step
     present = times[-1] + max((now - times[-1]) // step, 0) * step
     steps = (LOOKBACK + silence_limit(network)) // step + 1
     recent = pd.date_range(end=present, periods=steps, freq=step)
     dark = Transform.fit(readings, target).dark(recent.to_numpy())
-    outages = outage_steps(values.reindex(time=recent).to_numpy(), dark)[-1]
-    stations = {}
-    for number, station in enumerate(values["station"].values):
+    return outage_steps(values.reindex(time=recent).to_numpy(), dark)[-1]
+
+
+def _freshness(
+    readings: xr.Dataset,
+    name: str,
+    outages: np.ndarray,
+    measuring: set[Any],
+    network: Network,
+    now: pd.Timestamp,
+) -> dict[str, Any]:
+    values, times, stations = readings[name], readings.indexes["time"], {}
+    stuck = stuck_sensors(readings, name, network) & (now - times[-1] < silence_limit(network))
+    for number, station in enumerate(map(str, values["station"].values)):
         reported = times[np.isfinite(values.values[:, number])]
-        stations[str(station)] = {
+        measures = station in measuring or len(reported) > 0
+        out = not len(reported) or bool(is_silent(outages[number], network))
+        stations[station] = {
             "newest_reading": reported[-1] if len(reported) else None,
             "age_seconds": round((now - reported[-1]).total_seconds()) if len(reported) else None,
-            "silent": not len(reported) or bool(is_silent(outages[number], network)),
+            "measures": measures,
+            "silent": measures and out and not stuck[number],
+            "stuck": bool(stuck[number]),
         }
     return stations

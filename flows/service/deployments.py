@@ -42,7 +42,7 @@ class Deployment:
         """It has no concurrency limit: after a crash Prefect keeps such a slot taken."""
         network, workdir = workspace.network, workspace.workdir
         name = f"{re.sub('[%&<>]', '-', network.name)}-{flow}"  # Prefect refuses these characters
-        cron = getattr(network.schedule, flow)
+        cron = getattr(network.schedule, flow, None)
         deployment = flow_named(flow).to_deployment(
             name=name,
             parameters={"config": str(config), "workdir": str(workdir)},
@@ -56,7 +56,7 @@ class Deployment:
 
     @property
     def cron(self) -> str | None:
-        return getattr(self.network.schedule, self.flow)
+        return getattr(self.network.schedule, self.flow, None)
 
     @property
     def audience(self) -> Audience:

@@ -4,8 +4,9 @@ import random
 
 import pytest
 
-from fdcore.alerts import channels
-from fdcore.alerts.channels import Audience, Notice
+from fdcore.alerts import ledger
+from fdcore.alerts.channels import Audience
+from fdcore.alerts.ledger import Notice
 from fdcore.settings.alerts import Alerts
 from tests.alerts.webhook import listening
 
@@ -45,7 +46,8 @@ def test_an_alert_is_sent_once_when_raised_and_once_when_it_clears(audience, hoo
 def test_a_failed_delivery_is_tried_again_for_that_address_alone(audience, hooks):
     hooks[1].status = 500
     (warning,) = audience.send("watch", [notice("a")])
-    assert "address 2 in FDCAST_ALERT_URLS" in warning and audience.undelivered() == ["a raised"]
+    assert "address 2 in FDCAST_ALERT_URLS" in warning
+    assert [line[:-9] for line in audience.undelivered()] == ["a raised"]
     hooks[1].status = 200
     assert audience.send("watch", [notice("a")]) == audience.undelivered() == []
     assert hooks[0].take() == hooks[1].take() == ["a raised"]
@@ -98,8 +100,8 @@ def test_an_address_is_never_stored_logged_or_quoted(audience, hooks, monkeypatc
     with caplog.at_level(logging.INFO):
         warnings = audience.send("watch", [notice("a")])
     assert len(warnings) == 2 and audience.invalid_addresses() == warnings[1:]
-    ledger = (audience.workdir / "state/alerts.json").read_text()
-    assert "secret" not in f"{warnings}{caplog.text}{ledger}"
+    stored = (audience.workdir / "state/alerts.json").read_text()
+    assert "secret" not in f"{warnings}{caplog.text}{stored}"
     with pytest.raises(ValueError, match="name of the environment variable"):
         Alerts(urls_from=hooks[0].url)
 
@@ -109,7 +111,18 @@ def test_a_full_disk_does_not_make_an_alert_repeat(audience, hooks, monkeypatch)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     audience.send("watch", [])
-    monkeypatch.setattr(channels, "replacing", full)
+    monkeypatch.setattr(ledger, "replacing", full)
     for _ in range(2):
         assert audience.send("failure", [notice("a")]) == []
     assert hooks[0].take() == ["a raised"]
+
+
+def test_a_run_without_the_addresses_leaves_the_news_to_one_that_has_them(
+    audience, hooks, monkeypatch
+):
+    audience.send("watch", [notice("a")])
+    with monkeypatch.context() as by_hand:
+        by_hand.delenv("FDCAST_ALERT_URLS")
+        audience.send("watch", [notice("b")])
+    audience.send("watch", [notice("b")])
+    assert hooks[0].take() == ["a raised", "b raised", "a cleared"]

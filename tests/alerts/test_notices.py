@@ -25,4 +25,4 @@ def test_a_lost_variable_and_a_damaged_file_are_sent_without_server_paths(tmp_pa
     assert "Ozone is not forecast: OSError: cannot read o3.npz" in lines
     text = "\n".join(lines)
     assert "set aside as archive/set-aside/2024-01.nc" in text and str(tmp_path) not in text
-    assert "PM2.5 at 东四 is likely to be above 20 µg/m³" in text
+    assert "PM2.5 at 东四 is already above 20 µg/m³" in text

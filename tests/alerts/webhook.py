@@ -25,9 +25,9 @@ class Webhook(HTTPServer):
         self.url = f"json://127.0.0.1:{self.server_port}/the-secret-token"
 
     def take(self):
-        """The lines that have come since the last call."""
+        """The lines that have come since the last call, without the ids that end them."""
         taken, self.messages = self.messages, []
-        return [line for message in taken for line in message["message"].splitlines()]
+        return [line[:-9] for message in taken for line in message["message"].splitlines()]
 
 
 @contextmanager

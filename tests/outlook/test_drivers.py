@@ -75,7 +75,7 @@ def test_the_drivers_are_those_of_the_crossing_or_else_of_the_peak(run):
     assert 0 < crossing.sum() < len(NAMES)
     drivers = {"wind": (along("station", *np.where(crossing, 0.3, -90)), -1)}
     summary = summarise(guided_run(run, drivers=drivers), "pm25", run.network.formatter())
-    assert summary[1] == "It is raised by light wind." and "highest" in summary[2]
+    assert summary[-2] == "It is raised by light wind." and "highest" in summary[-1]
 
     calm = changed(run, network=network(variables={"pm25": {"thresholds": []}}))
     peaks = Peaks.of(calm, "pm25")

@@ -64,7 +64,10 @@ def test_every_model_of_the_presets_is_explained(language):
 
 def test_the_summary_in_spanish_has_spanish_dates_and_decimal_commas():
     run = small_run()
-    crossing, peak = summarise(run, "pm25", run.network.formatter("es"))
+    already, crossing, *_, peak = summarise(run, "pm25", run.network.formatter("es"))
+    assert (
+        already == "PM2.5: ya está por encima de 20 µg/m³ en 东四: 100 µg/m³ el dom 21 ene 01:00."
+    )
     assert re.fullmatch(
         r"PM2\.5: es (muy )?probable que esté por encima de 20 µg/m³ en .+, "
         r"desde el dom 21 ene \d\d:00\.",

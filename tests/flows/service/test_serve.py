@@ -89,8 +89,11 @@ def test_it_listens_on_loopback_only_and_not_to_other_sites_pages(service):
 def test_each_flow_is_deployed_with_typed_and_described_parameters(service):
     for flow in FLOWS:
         deployment = service.deployment(f"town-{flow}")
-        assert flow in Schedule.model_fields and deployment["description"]
-        assert deployment["parameter_openapi_schema"]["required"] == ["config"]
+        assert (flow in Schedule.model_fields) == (flow != "ack") and deployment["description"]
+        assert deployment["parameter_openapi_schema"]["required"] == [
+            "config",
+            *["id"] * (flow == "ack"),
+        ]
         for parameter in deployment["parameter_openapi_schema"]["properties"].values():
             assert parameter["description"] and {"type", "anyOf"} & parameter.keys()
     (schedule,) = service.deployment("town-forecast")["schedules"]
