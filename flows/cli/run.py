@@ -51,8 +51,8 @@ def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
     print(*record["summary"], sep="\n")
     if any(variable["trust"] == "none" for variable in forecast.values()):
         print("Check the sources. To replay a past time on purpose, give it as --at.")
-    if latest is not None and latest > issued:
-        print(f"latest/ keeps the newer run of {local_text(latest, zone, year=True)}.")
+    if latest is not None and latest != issued:
+        print(f"latest/ keeps the run of {local_text(latest, zone, year=True)}.")
     else:
         folder = paths.latest(workdir)
     written = [name for name, outcome in record["products"].items() if outcome == "written"]

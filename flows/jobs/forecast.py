@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.alerts.notices import send_run_alerts
+from fdcore.alerts.tracking import with_open_alerts
 from fdcore.blend.pooling import PastForecasts
 from fdcore.errors import TooLittleData
 from fdcore.forecaster import Forecaster
@@ -99,7 +100,9 @@ def run_forecast(
             grids = stage("grid", _grid, run)
             skill = stage("score", _score, run, workdir)
         run = replace(run, filled=filled, grids=grids, skill=skill, read=read, timings=timings)
-        run = derive(replace(run, warnings=_with_reminders(warnings, workdir), flow_run=flow_run))
+        run = replace(run, flow_run=flow_run, clock=present.now() if at is None else None)
+        run = derive(replace(run, warnings=_with_reminders(warnings, workdir)))
+        run = with_open_alerts(run, workdir) if current else run
         warnings = list(run.warnings)
         folder = stage("publish", publish, run, workdir, warnings, current)
         stage("alert", _alert, run, workdir, current)

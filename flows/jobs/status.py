@@ -78,7 +78,7 @@ def _variables(
     except InputError:  # nothing has been pulled yet
         return {}
     end = newest if issued is None else max(newest, min(issued, newest + WINDOW))
-    readings = load(network, workdir, max(first, newest - LOOKBACK), end)
+    readings = load(network, workdir, max(first, newest - LOOKBACK), end, explain=True)
     readings, variables = readings.sel(time=slice(None, end)), {}
     for target in network.targets:
         name = target.variable

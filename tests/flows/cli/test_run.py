@@ -67,7 +67,7 @@ def test_an_older_run_says_that_latest_is_kept(tmp_path, published, capsys):
     shutil.copytree(config.parent / "town", workdir, symlinks=True)
     assert run(config, "--workdir", str(workdir), "--at", "2024-01-15T06:20") == 0
     out, err = capsys.readouterr()
-    assert "latest/ keeps the newer run of Sun 21 Jan 2024 01:00" in out
+    assert "latest/ keeps the run of Sun 21 Jan 2024 01:00" in out
     assert str(workdir / "runs" / "20240115T050000Z") in out
     assert "the issue time is Mon 15 Jan 2024 06:00" in err
     assert read_record(workdir / "latest")["issued"] == "2024-01-21T00:00:00Z"
