@@ -19,13 +19,13 @@ from fdcore.series.transform import Transform
 from fdcore.target import Target
 
 from .calibration import Calibration, Distribution
-from .copula import sample_paths, window_quantiles
 from .episodes import Episodes
 from .experience import Experience
 from .guided import GuidedBlend, GuidedForecast, Unguided
 from .members import FittedMember, failure_notes, fit_members, predict_members
 from .online import WINDOW, CoverageCounts, Online, verification_rows
 from .pooling import PastForecasts, Pool
+from .thresholds import threshold_quantiles
 from .trial import Trial, errors_of
 
 log = logging.getLogger(__name__)
@@ -199,7 +199,7 @@ class Blend(Model, key="model:blend"):
                 "models": (("model", *CELL), medians),
                 "threshold_quantiles": (
                     ("threshold", *CELL, "quantile"),
-                    self._threshold_quantiles(measured, rows, transformed, quantiles),
+                    threshold_quantiles(self.calibration, measured, rows, transformed, quantiles),
                 ),
                 "age": (("origin", "station"), last_observed(values)[1][rows]),
                 "missed": (("origin", "station"), outage[rows]),
@@ -276,22 +276,6 @@ class Blend(Model, key="model:blend"):
                 guided.weight[dark] = 0
                 notes += guided.notes
         return forecasts[:, asked], corrected, guided, notes
-
-    def _threshold_quantiles(
-        self, window: xr.Dataset, rows: np.ndarray, transformed: np.ndarray, quantiles: np.ndarray
-    ) -> np.ndarray:
-        target, times = self.target, window["time"].values
-        result = np.repeat(quantiles[None], len(target.thresholds), axis=0)
-        windowed = [(i, t.steps) for i, t in enumerate(target.thresholds) if t.steps > 1]
-        values = np.where(self.transform.dark(times), 0.0, values_of(window, target.variable))
-        for origin, row in enumerate(rows if windowed else ()):
-            scores, valid = self.calibration.path_scores, times[row + target.leads]
-            paths = sample_paths(transformed[origin], scores, self.transform, valid)
-            for number, steps in windowed:
-                past = values[max(row + 1 - steps, 0) : row + 1]
-                result[number, origin] = window_quantiles(past, paths, steps)
-                result[number, origin] *= steps if target.thresholds[number].total else 1
-        return result
 
 
 def _not_known_ahead(window: xr.Dataset, rows: np.ndarray, target: Target) -> list[Note]:

@@ -10,11 +10,12 @@ from scipy.stats import norm
 from fdcore.blend.episodes import _SCORES, _mixture
 from fdcore.blend.experience import Experience
 from fdcore.forecaster import Forecaster
+from fdcore.guidance.runs import Guidance
 from fdcore.models import MODELS
 from fdcore.models.persistence import Persistence
 from fdcore.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from fdcore.target import Threshold
-from tests.synthetic import as_readings, city, hourly_target
+from tests.synthetic import as_readings, city, hourly_target, runs_of, windy_city
 
 CHEAP = ("persistence", "seasonal_naive", "climatology")
 CITY = city(days=62)
@@ -171,6 +172,16 @@ def test_a_pooled_member_does_not_bring_the_confidence_back(monkeypatch):
     monkeypatch.setitem(MODELS, "sure", f"{__name__}:SureOfTheMean")
     issued = issue(fit(CITY, models=(*CHEAP, "sure")), smoke(), ONSET + 19)
     assert "pool_weights" in issued and coverage(issued, smoke()) >= 0.9
+
+
+def test_nor_does_guidance():
+    readings, wind = windy_city()
+    guidance, onset = Guidance(runs_of(readings, wind=wind), "5h"), 60 * 24
+    target = hourly_target(horizon=12, models=("persistence", "sarh"))
+    forecaster = Forecaster.fit(readings.isel(time=slice(onset)), target, guidance)
+    readings["pm25"][onset:] = 10 * readings["pm25"].max()
+    issued = issue(forecaster, readings, onset + 19, guidance=guidance, each_model=True)
+    assert issued["guided"].max() > 0 and coverage(issued, readings) == 1
 
 
 def test_the_mixture_has_the_quantiles_of_the_mixed_distributions():
