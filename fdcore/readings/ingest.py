@@ -23,7 +23,7 @@ from .archive import Archive
 from .archive.bad_dates import latest_plausible, outlying_hours
 from .archive.staging import RowBuffer, upsert
 from .dataset import network_axis, network_roster, stored_rows
-from .quality.checks import range_flags
+from .quality.checks import beyond_limits, range_flags
 
 _WEB_BATCHES_PER_COMMIT = 20  # a web service is slow to ask again, so its progress is saved often
 _TRANSPORT_KEYS = {"timeout", "time_limit", "overlap", "key_env"}  # these change no reading
@@ -55,7 +55,8 @@ def pull(network: Network, workdir: Path, unattended: bool = False) -> dict[str,
         ingester.commit()
     warnings = [*archive.warnings, *ingester.warnings, *stations.warnings]
     counts = {kind: ingester.counts[kind] for kind in ("new", "corrected", "bad")}
-    return {"sources": reports, **counts, "warnings": list(dict.fromkeys(warnings))}
+    ahead = {"ahead": ingester.misdated} if ingester.misdated else {}
+    return {"sources": reports, **counts, **ahead, "warnings": list(dict.fromkeys(warnings))}
 
 
 class _Ingester:
@@ -63,6 +64,7 @@ class _Ingester:
         self.archive, self.network, self.unattended = archive, network, unattended
         self.file_sources = [s for s in network.sources if isinstance(s, FilesSource)]
         self.warnings: list[Note] = []
+        self.misdated: list[dict[str, Any]] = []  # set aside, though beyond a limit
         self.counts: Counter[str] = Counter()
         self._buffer = RowBuffer(archive.scratch)
         self._arrived = pd.Timestamp.min
@@ -160,6 +162,11 @@ class _Ingester:
         self.warnings.append(
             Note("pull_bad_dates", name, count=len(rows), path=path, station=station, stamp=stamp)
         )
+        beyond = rows[beyond_limits(rows["value"].to_numpy(), self.network.variables[name])]
+        beyond = beyond[beyond["time"].between("1700", "2200")]
+        for row in beyond.drop_duplicates("station", keep="last").itertuples():
+            place = {"variable": name, "station": str(row.station)}
+            self.misdated.append(place | {"time": row.time, "value": row.value})
 
     def _check_clock(self, source: FilesSource) -> None:
         """Readings keep the times that they were stored with, whatever the settings say later."""

@@ -12,7 +12,7 @@ from fdcore.verify.live import Scorecard
 
 from . import paths
 from .locks import workdir_lock
-from .runs import issue_time_of, published_runs
+from .runs import issue_time_of, latest_issue, published_runs
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def live_skill(
     }
     earlier, until = load_state(Scorecard, path), observed.indexes["time"][-1]
     if earlier is not None and earlier.until > until:
-        earlier, save = None, save and not any(issued > until for issued in published)
+        earlier, save = None, save and (latest_issue(workdir) or until) <= until
     card = Scorecard.of(published, observed, target, earlier)
     if save:
         with workdir_lock(workdir, "state"):

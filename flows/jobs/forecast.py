@@ -93,7 +93,8 @@ def run_forecast(
             record = workspace.record()
             store = _model_store(workspace, record, at, scheduled, warnings)
             current = _is_current(store, scheduled)
-            read["ahead"] = _stamped_ahead(record, store) if current else []
+            if current:
+                read["ahead"] = [*read.get("ahead", ()), *_stamped_ahead(record, store)]
             _mark_late_guidance(read, store)
             run = stage("forecast", _issue, store, current, stage("fit", _fit, store, refit))
             filled = stage("fill", _fill, run)
@@ -166,6 +167,9 @@ def _is_current(store: ModelStore, scheduled: bool) -> bool:
     if newest <= clock + step < issued and not scheduled:
         store.warnings.append(Note("issued_in_future", issued=issued))
         return False
+    ran_out = issued + store.network.horizon < min(newest, clock)
+    if ran_out and abs(clock - newest) < _LATE_READINGS and not scheduled:
+        return False  # a live network's past, even if nothing later has been published
     return is_current(store.workdir, issued, newest, clock, step, scheduled)
 
 

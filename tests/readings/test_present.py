@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 
 from fdcore.readings import present
+from fdcore.readings.ingest import pull
+from fdcore.settings import load_network
 from tests.readings.archive.site import Site, rows
 from tests.synthetic import HOUR
 
@@ -41,3 +43,12 @@ def test_readings_are_not_set_aside_while_this_machines_clock_is_days_behind(tmp
     site.write("b", rows("A", end + HOUR, [5, 6]))
     site.pull()
     assert site.span()[1] == end + 2 * HOUR
+
+
+def test_a_reading_that_is_set_aside_for_its_date_is_reported_if_beyond_a_limit(tmp_path):
+    site, then = Site(tmp_path), present.now().floor("h") + 72 * HOUR
+    site.write(
+        "a", rows("A", then - 150 * HOUR, range(50)), rows("A", then, [900]), rows("B", then, [2])
+    )
+    ahead = pull(load_network(site.config), site.workdir)["ahead"]
+    assert ahead == [{"variable": "pm25", "station": "A", "time": then, "value": 900}]

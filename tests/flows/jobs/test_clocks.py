@@ -102,3 +102,11 @@ def test_a_run_is_issued_after_the_last_readings_even_if_all_are_over_the_range(
     town.advance(2)
     town.run()
     assert latest_issue(town.workdir) == town.now
+
+
+def test_a_replay_of_a_live_networks_past_alerts_nobody_even_as_the_first_run(tmp_path, webhook):
+    town = _town(tmp_path, behind=30)
+    _episode(town)
+    then = town.now
+    town.advance(24)
+    assert town.run(*_at(then))["alerts"] and not webhook.take()

@@ -24,5 +24,6 @@ def test_a_station_an_ocean_away_has_no_forecast_and_costs_no_product(tmp_path):
     assert "could not" not in json.dumps(record["warnings"])
     missing = forecast["pm25_quantiles"].isnull().any(["quantile", "time"])
     assert forecast["station_id"].values[missing].tolist() == ["Faraway"]
+    assert "000 km" not in (latest / "report.html").read_text()  # the map's scale
     alerts = (latest / "alerts.json").read_text()
     assert "School" in alerts and "Faraway" not in alerts

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from fdcore.errors import InputError
+from fdcore.sources.web import windows
 from tests.sources.web.pulling import Puller, status, warned
 from tests.sources.web.services import DAY, HOUR, NOW, Erddap, hourly
 
@@ -47,6 +48,16 @@ def test_the_metadata_tell_the_stations_the_variable_and_its_units(network, serv
     service.requests.clear()
     report = net.pull()
     assert (report["new"], report["corrected"], len(service.requests)) == (0, 2, 2)
+
+
+def test_a_pull_with_the_clock_months_ahead_hides_no_later_reading(network, service, monkeypatch):
+    net = network()
+    net.pull()
+    with monkeypatch.context() as patch:
+        patch.setattr(windows, "now", lambda: NOW + 90 * DAY)
+        net.pull()
+    service.table.loc[service.table["time"] == NOW - HOUR, "time"] = NOW
+    assert net.pull()["new"] == 2
 
 
 @pytest.mark.parametrize("keys", [f'stations = ["{A}"]', "bbox = [-7, 36, -6, 37]"])

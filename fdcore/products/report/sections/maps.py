@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
+from fdcore.forecaster import NONE
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.result import Run
 from fdcore.outlook.summary import Peaks
@@ -90,9 +91,10 @@ def leads_around(peak: int, horizon: int, most: int) -> tuple[np.ndarray, int]:
 
 
 def placed(run: Run, stations: np.ndarray) -> np.ndarray:
-    """Those of ``stations`` that get a marker."""
+    """Those of ``stations`` that get a marker. One out of reach would shrink the map to a dot."""
     lat, lon = places_of(run.readings)
-    return stations[np.isfinite(lat + lon)[stations]][:_MAX_MARKERS]
+    reached = np.any([issued["basis"].values != NONE for issued in run.forecasts.values()], axis=0)
+    return stations[(np.isfinite(lat + lon) & reached)[stations]][:_MAX_MARKERS]
 
 
 def as_picture(grid: xr.Dataset, most_cells: int = _MAX_CELLS) -> xr.Dataset:
