@@ -27,7 +27,8 @@ from fdcore.target import Target
 from .predictors import MAX_CELLS, by_lead, in_parts, nearby_mean, nearest_stations, recent_means
 
 _PENALTY, _SCALE_PENALTY = 3.0, 20.0  # ridge penalties, in days' worth of evidence
-_FADING = 6  # of the predictors, the first so many tell of the present weather
+_SEASON_PENALTY = 100.0  # a year shows each season only once
+_RECENT, _FADING = 9, 6  # predictors from recent readings; the first of them tell of the weather
 _CLIP = 6.0  # standard deviations: beyond that a predictor is not extrapolated
 _MIN_WET, _MIN_GUIDED_DAYS = 10, 20
 _POWERS = (1.0, 3.0)
@@ -81,6 +82,7 @@ class Tobit(Stored, key="tobit"):
         design = unfitted._design(columns, cells).astype(float)
         logs = np.log(np.where(dry, 1, amounts[cells]))
         ridge = np.tile([_PENALTY, _SCALE_PENALTY], (design.shape[1], 1)) / days
+        ridge[_RECENT : _RECENT + 2 * _HARMONICS] = _SEASON_PENALTY / days
         ridge[-1] *= 0.01
 
         def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -183,13 +185,13 @@ class CensoredRegression(Stored, key="censored_regression"):
             Calendar.of(window["time"].values, target),
             origins[:, None] + target.leads,
         )
+        for harmonic in range(1, _HARMONICS + 1):
+            angle = 2 * np.pi * harmonic * self.yearly * calendar.year_fraction[valid][..., None]
+            columns += [np.cos(angle), np.sin(angle)]
         if day > 1:
             hourly = PastMeans(around, calendar.slot).mean(origins[:, None], valid, 30 * day)
             angle = 2 * np.pi * calendar.slot[valid][..., None] / day
             columns += [np.sqrt(hourly), np.cos(angle), np.sin(angle)]
-        for harmonic in range(1, _HARMONICS * self.yearly + 1):
-            angle = 2 * np.pi * harmonic * calendar.year_fraction[valid][..., None]
-            columns += [np.cos(angle), np.sin(angle)]
         return columns
 
 
