@@ -44,7 +44,7 @@ def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
     print(
         f"\n{network.name}{' (SIMULATED data)' if network.simulated else ''}: "
         f"{', '.join(forecast)} forecast at {count_text(stations, 'station')} for the "
-        f"{format_duration(network.horizon)} after {local_text(issued, zone, year=True)} "
+        f"{format_duration(network.horizon)} after {network.formatter('en').local(issued, year=True)} "
         f"({zone_text(issued, zone)}), with {count_text(record['alerts'], 'alert')} and "
         f"{count_text(len(record['warnings']), 'warning')}."
     )

@@ -28,7 +28,6 @@ from fdcore.readings.archive import damaged_files
 from fdcore.readings.dataset import Record, load
 from fdcore.series.arrays import places_of
 from fdcore.spatial.grid import forecast_grid
-from fdcore.text.formats import local_text
 from fdcore.verify.live import WINDOW, calibration_scores
 from fdcore.workdir import paths
 from fdcore.workdir.current import is_current, live_issue, on_time
@@ -201,7 +200,7 @@ def _fit(store: ModelStore, refit: bool) -> dict[str, StoredFit]:
 
 def _issue(store: ModelStore, current: bool, fitted: dict[str, StoredFit]) -> Run:
     network, issued, warnings = store.network, store.issued, store.warnings
-    log.info("Forecasting from %s", local_text(issued, network.timezone, year=True))
+    log.info("Forecasting from %s", network.formatter("en").local(issued, year=True))
     forecasters = {name: fit.forecaster for name, fit in fitted.items()}
     steps = max(
         max(f.memory, steps_shown(f.target), f.target.steps(WINDOW), _FILLER_STEPS)

@@ -34,6 +34,8 @@ def station_table(run: Run) -> pd.DataFrame:
         "issued": run.issued,
         "lead": lead + 1,
     }
+    if all(days := [run.network.formatter().day_ended(time) for time in times]):
+        columns["date"] = np.array([f"{day:%Y-%m-%d}" for day in days], dtype=object)[lead]
     for layer in station_layers(run):
         if layer.values.ndim == 2:
             columns[layer.name] = _column(layer.values)

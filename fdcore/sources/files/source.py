@@ -99,8 +99,8 @@ class _Scan:
         earlier = cursor.get("files", {})
         self.done = {name: state for name, state in states.items() if earlier.get(name) == state}
         # Earlier releases took a date for the end of the day before.
-        daily = self.network.step.days > 0 and "stamp" not in self.source.model_fields_set
-        self.redating = daily and bool(earlier) and not cursor.get("whole_days")
+        self.whole_days = self.network.step.days > 0 and "stamp" not in self.source.model_fields_set
+        self.redating = self.whole_days and bool(earlier) and not cursor.get("whole_days")
         if self.redating:
             self.done = {}
         self.variables = dict.fromkeys(cursor.get("variables", ()))
@@ -182,7 +182,7 @@ class _Scan:
             "variables": list(self.variables),
             "columns": list(self.columns),
             "date_order": self.date_order,
-            "whole_days": True,
+            "whole_days": self.whole_days,
         }
         return Batch(None, cursor, self.places, few_warnings(self.warnings, self.source.label))
 
