@@ -14,7 +14,7 @@ from fdcore.stored import Stored
 
 from .copula import path_scores
 from .error_model import ErrorModel, error_predictors
-from .weights import combine, fit_weights
+from .weights import combine, excursions, fit_weights, max_excursion
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Calibration(Stored, key="calibration"):
     error_model: ErrorModel
     member_shapes: np.ndarray  # (model, lead, quantile), in units of the blend's error scale
     path_scores: np.ndarray  # (lead, path)
+    max_excursion: np.ndarray | None = None  # (model, lead), in anomaly scales
 
     @classmethod
     def fit(
@@ -73,7 +74,18 @@ class Calibration(Stored, key="calibration"):
         scale, _ = error_model.predict(predictors)
         shapes = np.array([_shape_by_lead((observed - member) / scale) for member in members])
         scores = path_scores((observed - centre) / scale, target.seed)
-        return cls(climatology, anomaly_scale, weights, error_model, shapes, scores)
+        limits = max_excursion(members / anomaly_scale)
+        return cls(climatology, anomaly_scale, weights, error_model, shapes, scores, limits)
+
+    def centre(self, members: np.ndarray) -> np.ndarray:
+        """The weighted mean. The weights were not learned on a member that runs further from all
+        the others than it ever did, as when an ARIMA repeats yesterday's flood, so it is drawn in.
+        """
+        if self.max_excursion is not None:
+            limit = self.max_excursion[:, None, :, None] * self.anomaly_scale
+            beyond = excursions(members)
+            members = members - (beyond - np.clip(beyond, -limit, limit))
+        return combine(members, self.weights)
 
     def apply(
         self,
@@ -84,7 +96,7 @@ class Calibration(Stored, key="calibration"):
     ) -> Distribution:
         times = valid_times(readings, origins, self.climatology.target)
         members = self.climatology.transform.forward(forecasts, times)
-        centre = combine(members, self.weights)
+        centre = self.centre(members)
         predictors = error_predictors(
             readings, origins, members, centre, self.climatology, self.anomaly_scale, extra
         )

@@ -7,6 +7,7 @@ from fdcore.numerics.sampling import sample_cells
 from fdcore.series.rolling import mean_of_observed
 
 _MAX_CELLS = 20_000
+_MAX_EXCURSION_CELLS, _EXCURSION_QUANTILE = 200_000, 0.995
 _ROUNDS = 8
 _KNOTS = 7
 _POOLED_LEADS = 0.3  # width, in log lead, of the leads that inform one set of weights
@@ -54,6 +55,23 @@ def combine(forecasts: np.ndarray, weights: np.ndarray) -> np.ndarray:
         total += np.where(given, forecast, 0) * by_lead[:, None]
         weight += given * by_lead[:, None]
     return total / np.where(weight > 0, weight, np.nan)
+
+
+def excursions(forecasts: np.ndarray) -> np.ndarray:
+    """How far each member is above or below all the others; 0 within them, or among under four."""
+    given = np.isfinite(forecasts)
+    if len(forecasts) < 4:
+        return np.zeros(forecasts.shape)
+    high = np.sort(np.where(given, forecasts, -np.inf), axis=0)[-2]
+    low = np.sort(forecasts, axis=0)[1]
+    return np.where(given & (given.sum(axis=0) >= 4), forecasts - np.clip(forecasts, low, high), 0)
+
+
+def max_excursion(forecasts: np.ndarray) -> np.ndarray:
+    """Each member's by lead, but for its rarest, and never less than at a shorter lead."""
+    sample = forecasts[:, :: forecasts[0].size // _MAX_EXCURSION_CELLS + 1]
+    limits = np.quantile(np.abs(excursions(sample)), _EXCURSION_QUANTILE, axis=(1, 3))
+    return np.maximum.accumulate(limits, axis=1)
 
 
 def _simplex_weights(errors: np.ndarray, penalty: float) -> np.ndarray:

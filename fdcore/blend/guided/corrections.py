@@ -9,7 +9,6 @@ import xarray as xr
 
 from fdcore.blend.calibration import Calibration
 from fdcore.blend.members import FittedMember
-from fdcore.blend.weights import combine
 from fdcore.errors import TooLittleData
 from fdcore.guidance.predictors import Channel, GuidanceSeries
 from fdcore.models.guided import CORRECTIONS, Cases, Control, Correction, Mos
@@ -100,7 +99,7 @@ def _cases(
     running, scale = calibration.climatology.running, calibration.anomaly_scale
     transformed = calibration.climatology.transform.transformed(unguided.window)
     baseline = running.ahead(transformed, series.times, origins)
-    centre = combine(unguided.forecasts[:, part], calibration.weights)
+    centre = calibration.centre(unguided.forecasts[:, part])
     return Cases(
         origins,
         series,
@@ -120,7 +119,7 @@ def cross_fit(
     """The corrections, and the members with each cell corrected by the fit without its fold."""
     calibration, target, everything = unguided.calibration, series.target, slice(None)
     scale, transform = calibration.anomaly_scale, calibration.climatology.transform
-    centre = combine(unguided.forecasts, calibration.weights)
+    centre = calibration.centre(unguided.forecasts)
     growth = mean_by_lead(np.abs(observed - centre) / scale, empty=0.0) + 1e-9
     growth = np.maximum(growth / growth.max(), 0.01)
     cases = _cases(unguided, series, everything, growth, np.zeros(len(series.channels)))
@@ -180,7 +179,7 @@ def _corrected(
     unguided: Unguided, part: slice, names: list[str], mos: np.ndarray, added: list[np.ndarray]
 ) -> np.ndarray:
     forecasts, scale = unguided.forecasts[:, part], unguided.calibration.anomaly_scale
-    centre = combine(forecasts, unguided.calibration.weights)
+    centre = unguided.calibration.centre(forecasts)
     own = (
         forecasts[unguided.names.index(n)] + a * scale for n, a in zip(names, added, strict=True)
     )
