@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 
 from fdcore.guidance.runs import WITHOUT_GUIDANCE
+from fdcore.kinds import kind_of
 from fdcore.numerics.quantiles import MEDIAN
-from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.settings import Network
+from fdcore.settings.index import IndexTable
 from fdcore.text.formats import threshold_text
 from fdcore.verify.scores import REFERENCE
 
@@ -27,6 +30,13 @@ class Swatch:
     top: float
     colour: str
     label: str
+
+
+# A cyclic scale: north is at both ends.
+_COMPASS = [
+    Swatch(22.5 + 45 * n, to_hex(colormaps["twilight"](n % 8 / 8)), point)
+    for n, point in enumerate(("N", "NE", "E", "SE", "S", "SW", "W", "NW", "N"))
+]
 
 
 @dataclass(frozen=True)
@@ -54,8 +64,17 @@ def station_layers(run: Run) -> list[Layer]:
         ):
             layers.append(_value_layer(run.network, readings, suffix, statistic, values))
         layers += _exceedance_layers(run, name, forecast)
+        if "expected" in forecast:
+            layers.append(
+                _value_layer(
+                    run.network, readings, "_expected", "expected amount", forecast["expected"]
+                )
+            )
+            long_name = f"{title_of(run.network, readings)}, probability of none"
+            dry = with_attrs(forecast["dry"], long_name=long_name, units="1")
+            layers.append(Layer(f"{name}_chance_of_zero", dry, is_chance=True))
     for index in run.indices:
-        layers += _index_layers(run, index, _unlabelled(index.stations))
+        layers += index_layers(run, index.table, index.pollutants, _unlabelled(index.stations))
     return layers
 
 
@@ -87,8 +106,8 @@ def _guidance_layers(run: Run, name: str) -> Iterator[Layer]:
     for model, (suffix, statistic, values) in references.items():
         layer = _value_layer(run.network, readings, suffix, statistic, values)
         yield Layer(layer.name, layer.values.assign_attrs(reference=model, reference_for=name))
-    long_name = f"{_title(run.network, readings)}, how far the forecast rests on guidance"
-    yield Layer(f"{name}_guided", _with_attrs(forecast["guided"], long_name=long_name, units="1"))
+    long_name = f"{title_of(run.network, readings)}, how far the forecast rests on guidance"
+    yield Layer(f"{name}_guided", with_attrs(forecast["guided"], long_name=long_name, units="1"))
 
 
 def grid_layers(run: Run) -> list[Layer]:
@@ -99,7 +118,7 @@ def grid_layers(run: Run) -> list[Layer]:
         layers += _exceedance_layers(run, name, _unlabelled(grid))
     for index in run.indices:
         if index.grid is not None:
-            layers += _index_layers(run, index, _unlabelled(index.grid))
+            layers += index_layers(run, index.table, index.pollutants, _unlabelled(index.grid))
     return layers
 
 
@@ -119,26 +138,31 @@ def _unlabelled(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.rename_dims(lead="time") if "lead" in dataset.dims else dataset
 
 
-def _with_attrs(values: xr.DataArray, **attrs: object) -> xr.DataArray:
+def with_attrs(values: xr.DataArray, **attrs: object) -> xr.DataArray:
     return values.drop_attrs(deep=False).assign_attrs(_MODELLED | attrs)
 
 
 def _value_layer(
     network: Network, readings: xr.DataArray, suffix: str, statistic: str, values: xr.DataArray
 ) -> Layer:
+    method = "sum" if network.variables[str(readings.name)].kind == "sum" else "mean"
     # QGIS merges the variables that share a long name.
-    attrs = {"long_name": f"{_title(network, readings)}, {statistic}", "cell_methods": "time: mean"}
+    attrs = {
+        "long_name": f"{title_of(network, readings)}, {statistic}",
+        "cell_methods": f"time: {method}",
+    }
     for key in ("units",) if suffix else ("units", "standard_name"):
         if readings.attrs.get(key):
             attrs[key] = readings.attrs[key]
-    return Layer(f"{readings.name}{suffix}", _with_attrs(values, **attrs))
+    swatches = _COMPASS if kind_of(readings).circular and not suffix else ()
+    return Layer(f"{readings.name}{suffix}", with_attrs(values, **attrs), swatches)
 
 
 def _exceedance_layers(run: Run, name: str, forecast: xr.Dataset) -> Iterator[Layer]:
-    title = _title(run.network, run.readings[name])
+    title = title_of(run.network, run.readings[name])
     for threshold in run.network.target(name).thresholds:
         crossing = threshold_text(threshold, run.network.step, run.units(name))
-        chance = _with_attrs(
+        chance = with_attrs(
             forecast["exceed"].sel(threshold=threshold.name, drop=True),
             long_name=f"{title}, probability of being {crossing} ({threshold.name})",
             units="1",
@@ -146,16 +170,18 @@ def _exceedance_layers(run: Run, name: str, forecast: xr.Dataset) -> Iterator[La
         yield Layer(f"{name}_exceed_{threshold.name}", chance, is_chance=True)
 
 
-def _title(network: Network, readings: xr.DataArray) -> str:
+def title_of(network: Network, readings: xr.DataArray) -> str:
     label = readings.attrs.get("long_name") or str(readings.name)
     if sum(network.variables[t.variable].long_name == label for t in network.targets) > 1:
         label = f"{label} ({readings.name})"
     return f"Simulated {label}" if network.simulated else label
 
 
-def _index_layers(run: Run, index: IndexForecast, graded: xr.Dataset) -> Iterator[Layer]:
-    table, language = index.table, run.network.report.language
-    name, title = table.name, f"{'Simulated ' * run.network.simulated}{table.title}"
+def index_layers(
+    run: Run, table: IndexTable, pollutants: list[str], graded: xr.Dataset, of: str = ""
+) -> Iterator[Layer]:
+    language = run.network.report.language
+    name, title = table.name, f"{'Simulated ' * run.network.simulated}{table.title}{of}"
     metadata = {"comment": f"the worst of {', '.join(graded.attrs['pollutants'])}"}
     metadata |= {"references": table.source} if table.source else {}
     classes = [
@@ -163,36 +189,41 @@ def _index_layers(run: Run, index: IndexForecast, graded: xr.Dataset) -> Iterato
         for number, category in enumerate(table.categories, 1)
     ]
     if table.has_values:
-        value = _with_attrs(graded["value"], long_name=f"{title}, median", units="1", **metadata)
+        value = with_attrs(graded["value"], long_name=f"{title}, median", units="1", **metadata)
         bands = zip(table.categories, classes, strict=True)
         yield Layer(name, value, [Swatch(c.upto or 0, s.colour, s.label) for c, s in bands])
     meanings = [category.name for category in table.categories]
-    category = _flags(graded["category"], meanings, long_name=f"{title}, category", **metadata)
+    category = as_flags(graded["category"], meanings, 1, long_name=f"{title}, category", **metadata)
     yield Layer(f"{name}_category", category, classes)
-    chance = _with_attrs(graded["chance"], long_name=f"{title}, probability of the category")
-    yield Layer(f"{name}_chance", chance.assign_attrs(units="1"), is_chance=True)
+    if "chance" in graded:
+        chance = with_attrs(graded["chance"], long_name=f"{title}, probability of the category")
+        yield Layer(f"{name}_chance", chance.assign_attrs(units="1"), is_chance=True)
+    if "complete" in graded:
+        long_name = f"{title}, whether it has all its pollutants"
+        flags = as_flags(graded["complete"], ["incomplete", "complete"], 0, long_name=long_name)
+        yield Layer(f"{name}_complete", flags)
     swatches = [
         Swatch(number + 1.5, _POLLUTANT_COLOURS[number % len(_POLLUTANT_COLOURS)], run.label(each))
-        for number, each in enumerate(index.pollutants)
+        for number, each in enumerate(pollutants)
     ]
-    pollutant = _flags(
-        graded["pollutant"], index.pollutants, long_name=f"{title}, deciding pollutant"
-    )
+    pollutant = as_flags(graded["pollutant"], pollutants, long_name=f"{title}, deciding pollutant")
     yield Layer(f"{name}_pollutant", pollutant, swatches)
     if "chances" in graded:
         levels = (f"{name}_level", graded["level"].values.astype(np.int16))
         chances = graded["chances"].drop_vars("level").rename(level=levels[0])
         chances = chances.assign_coords({levels[0]: (*levels, {"long_name": f"{title}, level"})})
         long_name = f"{title}, probability of each category"
-        yield Layer(f"{name}_chances", _with_attrs(chances, long_name=long_name, units="1"))
+        yield Layer(f"{name}_chances", with_attrs(chances, long_name=long_name, units="1"))
 
 
-def _flags(codes: xr.DataArray, meanings: Sequence[str], **attrs: str) -> xr.DataArray:
-    """Codes from 1 as CF flags, with 0 where there is none."""
-    return _with_attrs(
-        codes.fillna(0).astype(np.int16),
-        _FillValue=np.int16(0),
-        flag_values=np.arange(1, len(meanings) + 1, dtype=np.int16),
+def as_flags(
+    codes: xr.DataArray, meanings: Sequence[str], first: int = 1, **attrs: str
+) -> xr.DataArray:
+    """Codes from ``first`` as CF flags, with the number before it where there is none."""
+    return with_attrs(
+        codes.fillna(first - 1).astype(np.int16),
+        _FillValue=np.int16(first - 1),
+        flag_values=np.arange(first, first + len(meanings), dtype=np.int16),
         flag_meanings=" ".join(_flag_meaning(text, n) for n, text in enumerate(meanings, 1)),
         **attrs,
     )

@@ -14,6 +14,14 @@ from fdcore.settings.outputs import Format
 from fdcore.workdir import paths
 from fdcore.workdir.runs import new_run
 
+from .daily.gis import (
+    write_daily_districts_geojson,
+    write_daily_geopackage,
+    write_daily_rasters,
+    write_daily_stations_geojson,
+)
+from .daily.netcdf import write_daily_grid, write_daily_stations
+from .daily.tables import write_daily_csv, write_daily_json, write_windows_csv
 from .gis.geopackage import write_geopackage
 from .gis.points import write_geojson, write_geojson_style, write_table
 from .gis.rasters import write_rasters
@@ -41,6 +49,10 @@ def _has_places(run: Run) -> bool:
     return bool(run.readings["lat"].notnull().any())
 
 
+def _has_days(run: Run) -> bool:
+    return bool(run.daily)
+
+
 # The report comes last, so that it can tell of the others' failures.
 PRODUCTS = {
     "stations.nc": Product(write_stations),
@@ -50,6 +62,19 @@ PRODUCTS = {
     "stations.csv": Product(write_table, formats=("csv",)),
     "stations.geojson": Product(write_geojson, _has_places, ("geojson",)),
     "stations.qml": Product(write_geojson_style, _has_places, ("geojson", "qgis")),
+    "daily.json": Product(write_daily_json, _has_days),
+    "daily.nc": Product(write_daily_stations, _has_days),
+    "daily_grid.nc": Product(write_daily_grid, lambda run: bool(run.daily_grids)),
+    "daily.gpkg": Product(write_daily_geopackage, _has_days),
+    "daily_rasters": Product(write_daily_rasters, lambda run: bool(run.daily_grids), ("cog",)),
+    "daily.csv": Product(write_daily_csv, _has_days, ("csv",)),
+    "daily_stations.geojson": Product(
+        write_daily_stations_geojson, lambda run: _has_days(run) and _has_places(run), ("geojson",)
+    ),
+    "daily_districts.geojson": Product(
+        write_daily_districts_geojson, lambda run: bool(run.daily_districts), ("geojson",)
+    ),
+    "windows.csv": Product(write_windows_csv, lambda run: run.windows is not None, ("csv",)),
     "alerts.json": Product(write_alerts),
     "report.html": Product(write_report),
 }

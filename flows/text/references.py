@@ -20,7 +20,10 @@ def leads_shown(horizon: int) -> np.ndarray:
 
 
 def table_text(table: pd.DataFrame) -> str:
-    shares = dict.fromkeys(("coverage", "skill", "hit_rate", "false_alarms"), "{:.1%}".format)
+    shares = dict.fromkeys(
+        ("coverage", "skill", "hit_rate", "false_alarms", "chance given", "crossed"),
+        "{:.1%}".format,
+    )
     style: dict[str, Any] = {"formatters": shares, "float_format": "{:#.4g}".format, "na_rep": "-"}
     return table.to_string(index=False, **style)
 

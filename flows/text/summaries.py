@@ -6,6 +6,7 @@ import xarray as xr
 
 from fdcore.alerts.events import as_alert
 from fdcore.analyses.watch import Event
+from fdcore.outlook.bulletin import limit_words
 from fdcore.products.csv import outlier_rows
 from fdcore.products.report.pages.impact import impact_summary
 from fdcore.products.report.pages.profile import month_text, peak_table
@@ -13,6 +14,7 @@ from fdcore.settings import Network
 from fdcore.text.formats import amount_text, count_text, format_duration, number_text
 from fdcore.verify.references import compare, references_of
 from fdcore.verify.scores import scores, threshold_scores
+from fdcore.verify.warnings import warning_scores
 from fdflows.jobs.grid import Mapped
 
 from .references import leads_shown, reference_table, reference_title, table_text
@@ -38,6 +40,30 @@ def backtest_tables(results: dict[str, xr.Dataset], network: Network) -> dict[st
         if result.sizes["threshold"]:
             crossings = threshold_scores(result["exceed"], result["crossed"])
             tables[f"{name}: thresholds"] = crossings.to_dataframe().reset_index()
+        if "daily_chance" in result:
+            tables |= _warning_tables(name, result, network)
+    return tables
+
+
+def _warning_tables(name: str, result: xr.Dataset, network: Network) -> dict[str, pd.DataFrame]:
+    """For each daily limit, its warnings beside "same as yesterday", and their reliability."""
+    overall, by_day = warning_scores(result), warning_scores(result, keep=["day"])
+    keys, tables = ["hits", "misses", "false_alarms", "cases", "csi", "brier"], {}
+    by_day["day"] = [{0: "today", 1: "tomorrow"}.get(d, f"+{d}d") for d in by_day["day"].values]
+    counts = xr.concat([overall[keys].expand_dims(day=["all"]), by_day[keys]], "day")
+    counts = counts.reset_coords(drop=True).rename(false_alarms="false alarms")
+    for limit in network.target(name).daily:
+        units = result["observed"].attrs.get("units")
+        words = limit_words(limit, network.target(name), units, network.formatter("en"))
+        table = (
+            counts.sel(limit=limit.name, drop=True).to_dataframe(["day", "method"]).reset_index()
+        )
+        table = table[table["cases"] > 0].replace({"method": {"yesterday": "same as yesterday"}})
+        tables[f"{name}: {words} ({limit.name}), in station days"] = table
+        bins = overall.sel(limit=limit.name)
+        columns = {"chance given": "bin_chance", "crossed": "bin_frequency", "cases": "bin_count"}
+        table = pd.DataFrame({title: bins[key].to_numpy() for title, key in columns.items()})
+        tables[f"{name}: reliability of {limit.name}"] = table[table["cases"] > 0]
     return tables
 
 

@@ -4,6 +4,7 @@ import pytest
 import shapely
 
 from fdcore.products.publish import PRODUCTS, publish
+from tests.products.days import daily_run
 from tests.products.runs import NAMES, network, run_of, small_run
 
 DISTRICTS = {
@@ -15,11 +16,21 @@ DISTRICTS = {
 
 
 @pytest.fixture(scope="session")
-def town(tmp_path_factory):
-    """Two pollutants, two indices and districts. Nitrogen dioxide is worst in the south."""
-    boundary = tmp_path_factory.mktemp("town") / "districts.geojson"
+def boundary(tmp_path_factory):
+    path = tmp_path_factory.mktemp("town") / "districts.geojson"
     fields = {"code": list("abcd"), "LocNombre": list(DISTRICTS)}
-    gpd.GeoDataFrame(fields, geometry=list(DISTRICTS.values()), crs=4326).to_file(boundary)
+    gpd.GeoDataFrame(fields, geometry=list(DISTRICTS.values()), crs=4326).to_file(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def days(boundary):
+    return daily_run(boundary)
+
+
+@pytest.fixture(scope="session")
+def town(boundary):
+    """Two pollutants, two indices and districts. Nitrogen dioxide is worst in the south."""
     readings = small_run().readings.copy(deep=True)
     no2 = readings["pm25"].isel(station=[2, 3, 0, 0]).values * np.array([1, 1, 2, 2])
     readings["no2"] = (("time", "station"), no2, {"units": "ug m-3", "long_name": 'NO₂ "<b>'})
@@ -36,7 +47,8 @@ def town(tmp_path_factory):
 @pytest.fixture(scope="session")
 def latest(town, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.delitem(PRODUCTS, "report.html")
+        for name in ["report.html", *(name for name in PRODUCTS if name.startswith("daily"))]:
+            patch.delitem(PRODUCTS, name)
         return publish(town, tmp_path_factory.mktemp("published"))
 
 

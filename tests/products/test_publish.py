@@ -11,8 +11,12 @@ from fdcore.settings.outputs import Outputs
 from fdcore.workdir.runs import read_record
 from tests.products.runs import NAMES, small_run, with_settings
 
-ALWAYS = {"stations.nc", "grid.nc", "stations.gpkg", "alerts.json", "report.html", "run.json"}
-EVERYTHING = ALWAYS | {"rasters", "stations.csv", "stations.geojson", "stations.qml"}
+GRIDS = {"grid.nc", "daily_grid.nc"}
+ALWAYS = GRIDS | {"stations.nc", "stations.gpkg", "alerts.json", "report.html", "run.json"}
+ALWAYS |= {"daily.json", "daily.nc", "daily.gpkg"}
+RASTERS, TABLES = {"rasters", "daily_rasters"}, {"stations.csv", "daily.csv"}
+EVERYTHING = ALWAYS | RASTERS | TABLES | {"stations.geojson", "stations.qml"}
+EVERYTHING |= {"daily_stations.geojson", "daily_stations.qml"}
 
 
 def failing(error):
@@ -46,20 +50,20 @@ def test_a_failed_product_costs_only_itself_and_is_named(run, tmp_path, monkeypa
 
 def test_without_places_only_the_maps_are_missing(tmp_path):
     folder = publish(small_run(places=False), tmp_path)
-    assert files_in(folder) == ALWAYS - {"grid.nc"} | {"stations.csv"}
+    assert files_in(folder) == ALWAYS - GRIDS | TABLES
     assert read_record(folder)["warnings"] == []
 
 
 def test_only_the_formats_that_are_asked_for_are_written(run, tmp_path, no_report):
     folder = publish(with_settings(run, outputs=Outputs(formats=["cog"])), tmp_path)
-    assert files_in(folder) == ALWAYS - {"report.html"} | {"rasters"}
+    assert files_in(folder) == ALWAYS - {"report.html"} | RASTERS
     assert {path.suffix for path in (folder / "rasters").iterdir()} == {".tif"}
 
 
 def test_a_folder_that_fails_halfway_is_removed(run, tmp_path, monkeypatch, no_report):
     monkeypatch.setattr("fdcore.products.gis.rasters.raster_style", None)
     folder = publish(run, tmp_path)
-    assert files_in(folder) == EVERYTHING - {"report.html", "rasters"}
+    assert files_in(folder) == EVERYTHING - {"report.html"} - RASTERS
 
 
 def test_a_full_disk_or_a_total_failure_leaves_latest_alone(run, tmp_path, monkeypatch, no_report):

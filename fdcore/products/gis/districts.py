@@ -5,7 +5,9 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from fdcore.kinds import kind_of
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.districts import Districts
 from fdcore.outlook.exceedances import LIKELY
@@ -26,7 +28,7 @@ def summarise_districts(run: Run, districts: Districts) -> tuple[gpd.GeoDataFram
         "coverage": np.nan_to_num(districts.mapped * districts.mean(known.astype(float))),
     }
     timed: dict[str, np.ndarray] = {}
-    for name, grid in grids.items():
+    for name, grid in _with_means(run).items():
         forecast = run.forecasts[name].transpose("lead", "station", ...)
         median, at_stations = grid["median"].values, forecast["quantiles"].values[..., MEDIAN]
         mean, highest = districts.mean(median).T, districts.highest(median, at_stations).T
@@ -38,12 +40,13 @@ def summarise_districts(run: Run, districts: Districts) -> tuple[gpd.GeoDataFram
             f"{name}_peak_time": times[(mean == peak[:, None]).argmax(axis=1)].where(peak == peak),
             f"{name}_max": np.fmax.reduce(highest, axis=1),
         }
-        for threshold, chance in zip(grid["threshold"].values, grid["exceed"].values, strict=True):
+        for threshold in run.network.target(name).thresholds:
+            chance = grid["exceed"].sel(threshold=threshold.name).values
             likely = np.where(np.isfinite(chance), chance >= LIKELY, np.nan)
-            at_stations = forecast["exceed"].sel(threshold=threshold).values
+            at_stations = forecast["exceed"].sel(threshold=threshold.name).values
             for key, values in (
-                (f"{name}_share_{threshold}", districts.mean(likely).T),
-                (f"{name}_exceed_{threshold}", districts.highest(chance, at_stations).T),
+                (f"{name}_share_{threshold.name}", districts.mean(likely).T),
+                (f"{name}_exceed_{threshold.name}", districts.highest(chance, at_stations).T),
             ):
                 timed[key], overall[key] = values, np.fmax.reduce(values, axis=1)
     by_time: dict[str, Any] = {name: values.ravel() for name, values in timed.items()}
@@ -60,10 +63,17 @@ def summarise_districts(run: Run, districts: Districts) -> tuple[gpd.GeoDataFram
     return summary, pd.DataFrame(keys | by_time)
 
 
+def _with_means(run: Run) -> dict[str, xr.Dataset]:
+    """A direction has no highest value, nor a mean of this kind."""
+    return {
+        n: g for n, g in run.common_grids.items() if not kind_of(run.network.target(n)).circular
+    }
+
+
 def district_styles(run: Run, summary: gpd.GeoDataFrame) -> dict[str, str]:
     legends = {
         f"{name}_peak": legend_of_amounts(summary[f"{name}_peak"].to_numpy(), run.units(name))
-        for name in run.common_grids
+        for name in _with_means(run)
     }
     legends |= {e.name: e.swatches for e in grid_layers(run) if e.swatches and e.name in summary}
     return {name: vector_style(name, each, "fill", timed=False) for name, each in legends.items()}

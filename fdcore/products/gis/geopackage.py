@@ -9,7 +9,6 @@ import pyogrio
 import shapely
 
 from fdcore.notes import Note, expendable
-from fdcore.outlook.districts import districts_of
 from fdcore.outlook.result import Run
 from fdcore.products.netcdf.cf import global_attributes
 
@@ -28,35 +27,40 @@ _TITLES = {
 def write_geopackage(run: Run, path: Path) -> list[Note]:
     """The stations come first, the layer that a reader gets by default. Returns what is lost."""
     notes: list[Note] = []
-    _write(run, path, "forecast", _points(run), "Point")
+    write_layer(run, path, "forecast", _points(run), "Point")
     styles = {"forecast": point_styles(run)}
     if any(grid.sizes["threshold"] for grid in run.common_grids.values()):
         with expendable(Note("no_likely_areas", file=path.name), notes):
-            _write(run, path, "likely_areas", likely_areas(run), "MultiPolygon")
+            write_layer(run, path, "likely_areas", likely_areas(run), "MultiPolygon")
             styles["likely_areas"] = area_styles(run)
-    with expendable(Note("no_districts", file=path.name), notes):
-        if districts := districts_of(run.network, run.common_grids, run.readings):
-            summary, by_time = summarise_districts(run, districts)
-            _write(run, path, "districts", summary, "MultiPolygon")
-            _write(run, path, "districts_by_time", by_time, None)
+    if run.districts:
+        with expendable(Note("no_districts", file=path.name), notes):
+            summary, by_time = summarise_districts(run, run.districts)
+            write_layer(run, path, "districts", summary, "MultiPolygon")
+            write_layer(run, path, "districts_by_time", by_time, None)
             styles["districts"] = district_styles(run, summary)
     if "qgis" in run.network.outputs.formats:
-        _write_styles(styles, path)
+        write_styles(styles, path)
     return notes
 
 
-def _points(run: Run) -> gpd.GeoDataFrame:
+def station_points(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """A station without a place keeps its rows, with no geometry."""
+    return np.where(np.isfinite(lat + lon), shapely.points(lon, lat), np.array(None))
+
+
+def _points(run: Run) -> gpd.GeoDataFrame:
     table = station_table(run)
-    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
-    points = np.where(np.isfinite(lat + lon), shapely.points(lon, lat), np.array(None))
+    points = station_points(table["lat"].to_numpy(), table["lon"].to_numpy())
     zoned = {name: table[name].dt.tz_localize("UTC") for name in ("time", "start", "issued")}
     table = table.drop(columns=["lat", "lon"]).assign(**zoned)
     return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326")
 
 
-def _write(run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | None) -> None:
-    metadata = global_attributes(run.network, _TITLES[layer])
+def write_layer(
+    run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | None, title: str = ""
+) -> None:
+    metadata = global_attributes(run.network, title or _TITLES[layer])
     pyogrio.write_dataframe(
         table.assign(simulated=run.network.simulated),
         path,
@@ -70,7 +74,7 @@ def _write(run: Run, path: Path, layer: str, table: pd.DataFrame, shape: str | N
     )
 
 
-def _write_styles(styles: dict[str, dict[str, str]], path: Path) -> None:
+def write_styles(styles: dict[str, dict[str, str]], path: Path) -> None:
     """In the table where QGIS looks for them. Each layer's first is its default."""
     rows = [
         {

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from fdcore.outlook.result import Run
 from fdcore.products.csv import write_csv
 from fdcore.products.layers import Layer, station_layers
 from fdcore.products.netcdf.cf import global_attributes
+from fdcore.settings.index import IndexTable
 
 from .styles import legend, vector_style
 
@@ -45,14 +47,22 @@ def station_table(run: Run) -> pd.DataFrame:
                 quantile = layer.values.isel(quantile=number)
                 columns[f"{name}_p{100 * LEVELS[number]:02.0f}"] = _column(quantile)
     for index in run.indices:
-        name, categories = index.table.name, index.table.categories
-        codes = columns[f"{name}_category"]
-        labels = [category.label(run.network.report.language) for category in categories]
-        columns[f"{name}_category"] = pd.arrays.IntegerArray(codes, codes == 0)
-        columns[f"{name}_pollutant"] = _decoded(columns[f"{name}_pollutant"], index.pollutants)
-        columns[f"{name}_label"] = _decoded(codes, labels)
-        columns[f"{name}_colour"] = _decoded(codes, [category.colour for category in categories])
+        columns |= decode_index(run, index.table, index.pollutants, columns)
     return pd.DataFrame(columns | {"simulated": run.network.simulated})
+
+
+def decode_index(
+    run: Run, table: IndexTable, pollutants: list[str], columns: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of an index, from the codes in ``columns``."""
+    name, categories, codes = table.name, table.categories, columns[f"{table.name}_category"]
+    labels = [category.label(run.network.report.language) for category in categories]
+    return {
+        f"{name}_category": pd.arrays.IntegerArray(codes, codes == 0),
+        f"{name}_pollutant": decoded(columns[f"{name}_pollutant"], pollutants),
+        f"{name}_label": decoded(codes, labels),
+        f"{name}_colour": decoded(codes, [category.colour for category in categories]),
+    }
 
 
 def point_styles(run: Run) -> dict[str, str]:
@@ -60,7 +70,7 @@ def point_styles(run: Run) -> dict[str, str]:
     return {
         layer.name: vector_style(layer.name, legend(layer), "marker", timed=True)
         for layer in station_layers(run)
-        if _is_numeric(layer)
+        if is_numeric(layer)
     }
 
 
@@ -72,22 +82,29 @@ def write_table(run: Run, path: Path) -> None:
 
 
 def write_geojson(run: Run, path: Path) -> None:
-    """A feature a line. GDAL's writer takes several times as long."""
     table = _text_table(run)
-    properties = table.drop(columns=["lat", "lon"])
-    for name in ("time", "start", "issued"):
-        properties[name] = np.datetime_as_string(table[name].to_numpy(), "s", "UTC")
-    rows = properties.to_json(orient="records", lines=True, double_precision=10).splitlines()
     points = (
         f'{{"type":"Point","coordinates":[{lon:.6f},{lat:.6f}]}}' if isfinite(lon + lat) else "null"
         for lon, lat in zip(table["lon"], table["lat"], strict=True)
     )
-    features = ",\n".join(
-        f'{{"type":"Feature","geometry":{point},"properties":{row}}}'
-        for point, row in zip(points, rows, strict=True)
-    )
     metadata = global_attributes(run.network, "forecast at the stations")
-    head = f'"type":"FeatureCollection","name":"forecast","metadata":{json.dumps(metadata)}'
+    write_features(table.drop(columns=["lat", "lon"]), points, "forecast", metadata, path)
+
+
+def write_features(
+    properties: pd.DataFrame, shapes: Iterable[str], name: str, metadata: dict[str, str], path: Path
+) -> None:
+    """GeoJSON with a feature a line. GDAL's writer takes several times as long."""
+    times = {
+        key: np.datetime_as_string(properties[key].to_numpy(), "s", "UTC")
+        for key in ("time", "start", "issued")
+    }
+    rows = properties.assign(**times).to_json(orient="records", lines=True, double_precision=10)
+    features = ",\n".join(
+        f'{{"type":"Feature","geometry":{shape},"properties":{row}}}'
+        for shape, row in zip(shapes, rows.splitlines(), strict=True)
+    )
+    head = f'"type":"FeatureCollection","name":"{name}","metadata":{json.dumps(metadata)}'
     path.write_text(f'{{{head},"features":[\n{features}\n]}}\n', encoding="utf-8")
 
 
@@ -101,10 +118,10 @@ def _text_table(run: Run) -> pd.DataFrame:
     inner = [c for c in table for n in run.forecasts if re.fullmatch(rf"{n}_p[1-9]0", c)]
     table = table.drop(columns=inner)
     floats = table.select_dtypes("floating").columns.difference(["lat", "lon"])
-    return table.assign(**{name: _rounded(table[name].to_numpy()) for name in floats})
+    return table.assign(**{name: rounded(table[name].to_numpy()) for name in floats})
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
+def rounded(values: np.ndarray) -> np.ndarray:
     """To ``_FIGURES`` figures, but to whole numbers at the least and ten decimals at the most."""
     size = np.abs(np.nan_to_num(values))
     digits = np.floor(np.log10(np.where(size > 0, size, 1))) + 1
@@ -112,7 +129,7 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return np.round(values * scale) / scale
 
 
-def _is_numeric(layer: Layer) -> bool:
+def is_numeric(layer: Layer) -> bool:
     """The deciding pollutant is a code in the rasters, and a name in the tables."""
     return layer.values.ndim == 2 and not (layer.swatches and layer.name.endswith("_pollutant"))
 
@@ -122,5 +139,5 @@ def _column(values: xr.DataArray) -> np.ndarray:
     return rows.astype(float) if rows.dtype.kind == "f" else rows
 
 
-def _decoded(codes: np.ndarray, names: list[str]) -> np.ndarray:
+def decoded(codes: np.ndarray, names: list[str]) -> np.ndarray:
     return np.array([None, *names], dtype=object)[codes]

@@ -1,6 +1,6 @@
 """``rasters/``: a Cloud-Optimised GeoTIFF of each layer of the grid, with a band per lead."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -42,11 +42,12 @@ def write_cog(
     layer: Layer,
     crs: pyproj.CRS,
     ends: pd.DatetimeIndex,
-    length: pd.Timedelta,
+    length: pd.Timedelta | pd.TimedeltaIndex,
     metadata: Mapping[str, str],
     path: Path,
+    names: Sequence[str] = (),
 ) -> None:
-    """Each band is named by its time, the end of an interval of that ``length``."""
+    """Without ``names``, a band is named by its time, the end of an interval of that ``length``."""
     attrs, values = layer.values.attrs, north_up(layer.values)
     count, height, width = values.shape
     small = max(height, width) <= _SMALL
@@ -70,10 +71,10 @@ def write_cog(
     ):
         file.write(values)
         file.update_tags(**tags)
-        file.descriptions = [utc_text(end) for end in ends]
+        file.descriptions = names or [utc_text(end) for end in ends]
         file.units = [attrs.get("units", "")] * count
-        for band, end in enumerate(ends, 1):
-            file.update_tags(band, start=utc_text(end - length), time=utc_text(end))
+        for band, (start, end) in enumerate(zip(ends - length, ends, strict=True), 1):
+            file.update_tags(band, start=utc_text(start), time=utc_text(end))
 
 
 def north_up(values: xr.DataArray) -> np.ndarray:

@@ -29,10 +29,17 @@ def raster_style(layer: Layer) -> str:
     return _TEMPLATES.get_template("raster.qml").render(classes=_classes(legend(layer)))
 
 
-def vector_style(field: str, swatches: Sequence[Swatch], shape: str, timed: bool) -> str:
-    """A ``marker`` or a ``fill`` coloured by a field. ``timed`` rows have a start and a time."""
+def vector_style(
+    field: str, swatches: Sequence[Swatch], shape: str, timed: bool, order: str = "lead"
+) -> str:
+    """A ``marker`` or a ``fill`` coloured by a field. ``timed`` rows have a start and a time.
+
+    Of those, the first by the field ``order`` is on top.
+    """
     template = _TEMPLATES.get_template("vector.qml")
-    return template.render(field=field, classes=_classes(swatches), shape=shape, timed=timed)
+    return template.render(
+        field=field, classes=_classes(swatches), shape=shape, timed=timed, order=order
+    )
 
 
 def hatched_style(field: str, values: Sequence[str]) -> str:

@@ -32,6 +32,11 @@ _CHANGE_NAMES = {
     "change_lower": "lower end of the 90 % interval of the change of {}",
     "change_upper": "upper end of the 90 % interval of the change of {}",
 }
+_DAILY_NAMES = {
+    "chance": "probability that {} is crossed",
+    "warned": "1 where {} was warned of, and 0 where not",
+    "crossed": "1 where {} was crossed, and 0 where not",
+}
 _FLAGS = {"flag_values": np.array([0, 1], dtype=np.int8), "flag_meanings": "not_filled filled"}
 
 
@@ -48,6 +53,11 @@ def write_backtest(results: dict[str, xr.Dataset], network: Network, path: Path)
             chance = result["exceed"].sel(threshold=threshold, drop=True)
             text = f"probability that {name} crosses the threshold {threshold}"
             metadata[f"exceed_{threshold}"] = (chance, {"units": "1"}, text)
+        for limit in result.coords.get("limit", ()):
+            days, limit = result.sel(limit=limit, drop=True), limit.item()
+            for key, text in _DAILY_NAMES.items():
+                long_name = text.format(f"the daily limit {limit} of {name}")
+                metadata[f"{limit}_{key}"] = (days[f"daily_{key}"], {"units": "1"}, long_name)
         for suffix, (array, attrs, text) in metadata.items():
             array = array.astype(np.float32).drop_attrs(deep=False)
             arrays[f"{name}_{suffix}"] = array.assign_attrs(attrs, long_name=text)
@@ -62,6 +72,13 @@ def write_backtest(results: dict[str, xr.Dataset], network: Network, path: Path)
         dataset.coords["model_role"] = ("model", described, {"long_name": "role of the model"})
     dataset["lead"] = dataset["lead"].astype(np.int32)
     dataset["lead"].attrs = {"long_name": "steps after the issue time", "units": "1"}
+    if "day" in dataset.dims:
+        dataset["day"] = dataset["day"].astype(np.int32)
+        dataset["day"].attrs = {
+            "long_name": "local days after that of the first lead",
+            "units": "1",
+        }
+        dataset["date"].attrs = {"long_name": f"date in {network.timezone}"}
     dataset["origin"].attrs = {
         "standard_name": "forecast_reference_time",
         "long_name": "issue time",

@@ -70,10 +70,12 @@ def as_grid(dataset: xr.Dataset, crs: pyproj.CRS) -> xr.Dataset:
     return grid.assign_attrs(_extent(*to_degrees.transform_bounds(x[0], y[0], x[-1], y[-1])))
 
 
-def with_intervals(dataset: xr.Dataset, ends: np.ndarray, length: pd.Timedelta) -> xr.Dataset:
+def with_intervals(
+    dataset: xr.Dataset, ends: np.ndarray, length: pd.Timedelta | pd.TimedeltaIndex
+) -> xr.Dataset:
     """``dataset`` with its ``time``, and the interval that each time closes."""
     time = ("time", ends, {"axis": "T", "bounds": "time_bounds"})
-    intervals = np.stack([ends - length.to_timedelta64(), ends], axis=1)
+    intervals = np.stack([ends - length.to_numpy(), ends], axis=1)
     return labelled(dataset.assign_coords(time=time)).assign(
         time_bounds=(("time", "bounds"), intervals)
     )

@@ -33,9 +33,14 @@ def write_grid(run: Run, path: Path) -> None:
 
 
 def _with_times(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
-    """``dataset`` with its valid times, their intervals, its issue time and its credits."""
+    dataset = with_intervals(dataset, run.times.to_numpy(), run.network.step)
+    return with_issue(run, dataset, title, path)
+
+
+def with_issue(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
+    """``dataset`` with its issue time and its credits."""
     reference = {"standard_name": "forecast_reference_time", "long_name": "issue time"}
-    dataset = with_intervals(dataset, run.times.to_numpy(), run.network.step).assign_coords(
+    dataset = dataset.assign_coords(
         forecast_reference_time=((), run.issued.as_unit("ns").to_datetime64(), reference)
     )
     identity = f"{'_'.join(run.network.name.split())}-{run.issued:%Y%m%dT%H%M%SZ}-{path.stem}"

@@ -15,6 +15,8 @@ from fdcore.text.formats import zone_text
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import translated
 
+from .charts.compass import arc_path, arc_text, bearing
+
 # A page shares these among its variables, which keeps it small and quick to write on any network.
 MAX_CHARTS, MAX_ROWS = 24, 2000
 
@@ -57,6 +59,9 @@ def _environment(fmt: Formatter) -> jinja2.Environment:
     templates.filters |= {name: getattr(fmt, name) for name in (*methods, "name", "station")}
     templates.filters |= {
         "note": lambda note: note.worded(fmt),
+        "bearing": lambda degrees: bearing(degrees, fmt),
+        "arc": lambda low, high: arc_text(low, high, fmt),
+        "arc_path": arc_path,
         "epoch": lambda time: int(time.timestamp()),
         # Given a later time too, it tells of a change of the clocks.
         "zone": lambda *times: " → ".join(dict.fromkeys(zone_text(t, fmt.zone) for t in times)),

@@ -126,9 +126,10 @@ def test_the_districts_names_can_be_chosen_and_a_wrong_column_costs_only_them(to
     assert list(layer(tmp_path, "districts")["district"]) == list("abcd")
     path.unlink()
     wrong = with_settings(town, outputs=Outputs(district_names="cod", indices=(), formats=()))
-    (lost,) = write_geopackage(wrong, path)
+    assert write_geopackage(wrong, path) == []
+    (lost,) = wrong.warnings
     assert list(pyogrio.list_layers(path)[:, 0]) == ["forecast", "likely_areas"]
-    assert "did you mean 'code'" in lost and wrong.warnings == []
+    assert "did you mean 'code'" in lost
 
 
 def test_each_map_layer_has_one_default_style_and_every_style_a_field(latest):

@@ -3,15 +3,18 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from fdcore.impute import fill_gaps
 from fdcore.notes import Note
 from fdcore.numerics.quantiles import LEVELS
+from fdcore.products.netcdf.analyses import write_backtest
 from fdcore.products.report.pages.backtest import write_backtest_page
 from fdcore.products.report.pages.impute import write_filled_page
 from fdcore.verify.backtest import backtest
+from fdflows.text.summaries import backtest_text
 from tests.products.report.pages import Page, labels
-from tests.products.runs import NAMES, network
+from tests.products.runs import NAMES, cf_complaints, network
 from tests.synthetic import as_readings
 
 
@@ -40,6 +43,31 @@ def test_the_backtest_page_tells_the_scores_of_a_known_forecast(run, replayed, t
     result["quantiles"].values[:] = 7  # a band of no width has no coverage
     write_backtest_page({"pm25": result}, run.network, tmp_path / "b.html")
     assert "off by" in (text := Page(tmp_path / "b.html").text) and "range held" not in text
+
+
+def test_a_backtest_counts_the_daily_warnings_on_its_page_in_its_file_and_in_print(days, tmp_path):
+    origins = pd.date_range(end=days.issued - pd.Timedelta("2D"), periods=4, freq="D", unit="ns")
+    result = backtest(days.readings, days.network.target("pm25"), origins)
+    # Of 32 station days the first station's 8 cross; the second's 8 and two of those are warned.
+    for name in ("daily_crossed", "daily_warned", "daily_yesterday"):
+        result[name].values[:] = 0
+    result["daily_crossed"][0, ..., 0] = result["daily_warned"][0, ..., 1] = 1
+    result["daily_warned"][0, 0, :, 0] = result["daily_yesterday"][0, :, 0, 0] = 1
+    results = {"pm25": result}
+    write_backtest_page(results, days.network, tmp_path / "b.html")
+    page = Page(tmp_path / "b.html")
+    assert "warned of: 2 of 8; false alarms: 8. “Same as yesterday” gives 4 and 0." in page.text
+    assert "Forecast, tomorrow 1 3 4 0.12" in page.text and "never crossed" in page.text
+    assert "Chance given, %" in labels(page.image("(law)"))
+    printed = " ".join(backtest_text(results, days.network).split())
+    assert "all forecast 2 6 8 32 0.1250" in printed and "today same as yesterday 4 0 0" in printed
+    write_backtest(results, days.network, tmp_path / "b.nc")
+    file = xr.load_dataset(tmp_path / "b.nc")
+    assert file["pm25_law_warned"].dims == ("origin", "day", "station")
+    assert file["pm25_law_warned"].sum() == 10
+    # The origin comes first in all of this file, where CF would rather have it last.
+    assert [c for c in cf_complaints(tmp_path / "b.nc") if "recommended order" not in c] == []
+    np.testing.assert_allclose(file["pm25_law_chance"], result["daily_chance"][0], atol=1e-6)
 
 
 def test_a_backtest_with_nothing_to_score_or_no_persistence_says_so(replayed, tmp_path):

@@ -75,7 +75,7 @@ def test_published_forecasts_replace_the_calibration_scores_once_there_are_enoug
 ):
     by_lead = {"count": np.ones(6), "mae": np.ones(6), "persistence_mae": np.full(6, 0.8)}
     live = {"since": pd.Timestamp("2024-01-19"), "forecasts": 40, "mae": 1.0, "skill": -0.25}
-    live |= {"coverage": 0.7, "by_lead": by_lead | {"coverage": np.full(6, 0.7)}}
+    live |= {"count": 6, "coverage": 0.7, "by_lead": by_lead | {"coverage": np.full(6, 0.7)}}
     text = report_of(dataclasses.replace(run, skill={"pm25": live}), tmp_path).text
     assert "The 40 forecasts published since Fri 19 Jan 01:00" in text and "calibration" not in text
     assert "25 % more error than" in text and "70 % of readings" in text and "too narrow" in text

@@ -149,7 +149,7 @@ def test_the_index_names_its_worst_station_time_pollutant_and_chance(run):
         "time": run.times[4],
         "category": 2,
         "value": 120,
-        "pollutant": "PM2.5",
+        "pollutant": "PM2.5 (media de 24h)",
     }
     assert index.stations[0] == worst | {"chance": pytest.approx(0.7)} and len(index.stations) == 3
     assert pixels(index.heatmaps[0].image)[0].tolist() == [0, 0, 0, 0, 2, 0]

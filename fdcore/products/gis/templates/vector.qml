@@ -17,7 +17,7 @@
     </symbols>
     {% if timed %}
     {# With the time controller off, the first lead lies on top, as in the rasters. #}
-    <orderby><orderByClause asc="0" nullsFirst="1">"lead"</orderByClause></orderby>
+    <orderby><orderByClause asc="0" nullsFirst="1">"{{ order }}"</orderByClause></orderby>
     {% endif %}
   </renderer-v2>
 </qgis>

@@ -44,20 +44,22 @@ class Timeline:
 
     @property
     def label(self) -> str:
-        return self.fmt("Time in {zone}", zone=self.fmt.zone)
+        return self.fmt("Day in {zone}" if self.fmt.daily else "Time in {zone}", zone=self.fmt.zone)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
-        """Round local times, and where each is."""
-        zone, span = self.fmt.zone, self.end - self.start
-        rule, spacing = next((r, s) for r, s in _SPACINGS.items() if span / s <= most)
-        first, last = (t.tz_localize("UTC").tz_convert(zone) for t in (self.start, self.end))
+        """Round local times, and where each is. A date is drawn at its daily step's end."""
+        zone, span, lag = self.fmt.zone, self.end - self.start, _DAY * int(self.fmt.daily)
+        rule, spacing = next((r, s) for r, s in _SPACINGS.items() if span / s <= most and s >= lag)
+        first, last = (
+            (t - lag).tz_localize("UTC").tz_convert(zone) for t in (self.start, self.end)
+        )
         origin = first.replace(tzinfo=None).normalize()
         if spacing >= 30 * _DAY:
             origin = origin.replace(month=1, day=1)
         local_times = pd.date_range(origin, last.tz_localize(None), freq=rule)
         times = local_times.tz_localize(zone, np.ones(len(local_times), bool), "shift_forward")
         times = times[times >= first].unique()
-        positions = self(times.tz_convert(None)).round(4).tolist()
+        positions = self(times.tz_convert(None) + lag).round(4).tolist()
         return [
             (position, self.fmt.date(time, _tick_format(time, spacing)))
             for position, time in zip(positions, times, strict=True)
@@ -85,7 +87,7 @@ class Leads:
         self.label, unit, self.spacings = fmt("Hours ahead"), "1h", [1, 2, 3, 6, 12, 24]
         if network.horizon < pd.Timedelta(hours=3):
             self.label, unit, self.spacings = fmt("Minutes ahead"), "1min", [1, 5, 10, 15, 30]
-        elif network.horizon > pd.Timedelta(days=4):
+        elif network.horizon > pd.Timedelta(days=4) or fmt.daily:
             self.label, unit, self.spacings = fmt("Days ahead"), "1D", [1, 2, 7, 14, 30]
         stride, step = 1 + count // _MAX_LEADS, network.step / pd.Timedelta(unit)
         self.index = np.arange(0, count, stride) if count > 1 else np.zeros(2, int)

@@ -27,6 +27,13 @@ class Ramp:
     palette: list[str]
     ticks: list[float]  # evenly along the palette, from end to end
     thresholds: Sequence[tuple[float, str]] = ()  # from 0 at one end to 1 at the other
+    labels: Sequence[str] = ()  # in place of the ticks' numbers
+
+    @classmethod
+    def around_compass(cls, points: Sequence[str]) -> Self:
+        """Cyclic, from north to north."""
+        shades = palette_of("twilight", margin=0.5 / SHADES)
+        return cls(shades, [0, 90, 180, 270, 360], labels=[*points[::4], points[0]])
 
     @classmethod
     def between(cls, low: float, high: float, colormap: str) -> Self:
@@ -68,8 +75,8 @@ def model_colours(models: Iterable[str]) -> dict[str, str]:
     return {str(model): _FIXED.get(model) or next(muted) for model in models}
 
 
-def palette_of(colormap: str) -> list[str]:
-    shades = colormaps[colormap](np.linspace(0.08, 0.92, SHADES), bytes=True)[:, :3]
+def palette_of(colormap: str, margin: float = 0.08) -> list[str]:
+    shades = colormaps[colormap](np.linspace(margin, 1 - margin, SHADES), bytes=True)[:, :3]
     return [f"#{shade.tobytes().hex()}" for shade in shades]
 
 

@@ -74,9 +74,10 @@ def _tick_text(value: float, fmt: Formatter) -> str:
 
 
 def draw_readings(axes: Axes, x: np.ndarray, values: np.ndarray, width: float = 1.1) -> None:
+    """Without a ``width``, as dots alone."""
     axes.plot(x, values, color=INK, linewidth=width)
-    observed = np.pad(np.isfinite(values), 1)
-    isolated = observed[1:-1] & ~observed[:-2] & ~observed[2:]  # a line cannot show these
+    joined = np.pad(np.isfinite(values), 1) & (width > 0)
+    isolated = np.isfinite(values) & ~joined[:-2] & ~joined[2:]  # a line cannot show these
     axes.plot(x[isolated], values[isolated], ".", color=INK, markersize=2.5)
 
 

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fdcore.kinds import kind_of
 from fdcore.notes import Note, expendable, notes_of
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
 from fdcore.products.report.charts.axes import Leads, Timeline
 from fdcore.products.report.charts.colours import BLUE, GREY, model_colours
+from fdcore.products.report.charts.compass import mark_compass
 from fdcore.products.report.charts.figures import (
     DASHED,
     as_image,
@@ -21,11 +23,14 @@ from fdcore.products.report.charts.figures import (
 )
 from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.products.report.sections.guidance import gain
+from fdcore.products.report.sections.warnings import Record, warning_records
 from fdcore.series.rolling import mean_of_observed
 from fdcore.settings import Network
+from fdcore.target import Target
 from fdcore.text.formatter import Formatter
 from fdcore.verify.references import compare, references_of
 from fdcore.verify.scores import scores, threshold_scores
+from fdcore.verify.warnings import warning_scores
 
 _REPLAYED = 5  # forecasts in a station's chart
 _MAX_POINTS = 60  # in each of them
@@ -57,6 +62,7 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
     stations = stations[stations["count"] > 0].sort_values("crps", ascending=False)
     blend = quantiles.sel(model="blend").transpose(*observed.dims, "quantile")
     target, crossings = network.target(name), threshold_scores(result["exceed"], result["crossed"])
+    nearest = kind_of(target).nearest(observed.to_numpy(), blend.to_numpy()[..., MEDIAN])
     y_label = with_units(label, units)
     return {
         "label": label,
@@ -67,9 +73,14 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
         "gain": gain(compare(result), observed.attrs.get("units"), network),
         "error_chart": leads.errors(with_units("CRPS", units), by_model, colours),
         "coverage_chart": leads.coverage(by_lead["coverage"].sel(model="blend").to_numpy()),
-        "reliability_chart": _reliability(blend.to_numpy(), observed.to_numpy(), fmt),
+        "reliability_chart": _reliability(blend.to_numpy(), nearest, fmt),
+        "warnings": _warnings(result, target, fmt),
         "thresholds": [
-            {"text": fmt.threshold(threshold, target.step, observed.attrs.get("units")), **row}
+            {
+                "text": fmt.threshold(threshold, target.step, observed.attrs.get("units")),
+                **row,
+                "warn_at": threshold.warn_at,
+            }
             for threshold, row in zip(
                 target.thresholds, _table(crossings).to_dict("records"), strict=True
             )
@@ -80,6 +91,13 @@ def _section(name: str, result: xr.Dataset, network: Network, variables: int) ->
             for s in stations["station"].head(max(3, MAX_CHARTS // (2 * variables)))
         ],
     }
+
+
+def _warnings(result: xr.Dataset, target: Target, fmt: Formatter) -> list[Record]:
+    if "daily_chance" not in result:
+        return []
+    overall, by_day = warning_scores(result), warning_scores(result, keep=["day"])
+    return warning_records(overall, by_day, target, result["observed"].attrs.get("units"), fmt)
 
 
 def _table(scored: xr.Dataset) -> pd.DataFrame:
@@ -109,10 +127,15 @@ def _replay(quantiles: xr.DataArray, observed: xr.DataArray, label: str, network
     timeline = Timeline(chosen[-1], chosen[0] + network.horizon, fmt)
     leads = slice(None, None, 1 + observed.sizes["lead"] // _MAX_POINTS)
     with chart(label, timeline.label, fmt) as axes:
+        if circular := (kind := kind_of(observed)).circular:
+            mark_compass(axes, fmt)
         for origin in chosen:
             fan, actual = (a.sel(origin=origin).isel(lead=leads) for a in (quantiles, observed))
             x = timeline(actual["time"])
-            low, median, high = fan.to_numpy()[:, [0, MEDIAN, -1]].T
+            low, median, high = band = fan.to_numpy()[:, [0, MEDIAN, -1]].T
+            if circular:  # in the turn that keeps the median continuous
+                low, median, high = band + np.unwrap(np.nan_to_num(median), period=360) - median
+                actual = actual.copy(data=kind.nearest(actual.to_numpy(), median))
             axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0)
             axes.plot(x, median, "-" if len(x) > 1 else ".", color=BLUE, linewidth=1.2)
             draw_readings(axes, x, actual.to_numpy(), width=0.8)

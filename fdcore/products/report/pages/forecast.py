@@ -4,22 +4,29 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
+from fdcore.kinds import kind_of
 from fdcore.notes import Note, expendable
 from fdcore.numerics.quantiles import MEDIAN
+from fdcore.outlook.bulletin import is_untrusted
 from fdcore.outlook.result import Exceedance, Run
 from fdcore.outlook.summary import Peaks, leading_threshold, summarise
 from fdcore.products.report.charts.colours import model_colours
 from fdcore.products.report.render import MAX_CHARTS, MAX_ROWS, write_page
 from fdcore.products.report.sections.air_quality import Index, index_of
 from fdcore.products.report.sections.cycles import Cycle, cycles
+from fdcore.products.report.sections.days import bulletin
 from fdcore.products.report.sections.fan import Fans, picker
 from fdcore.products.report.sections.guidance import Gain
 from fdcore.products.report.sections.health import COLOURS, Health, health
 from fdcore.products.report.sections.maps import Atlas, atlas, placed
 from fdcore.products.report.sections.sarh import Dynamics, dynamics
 from fdcore.products.report.sections.skill import Skill, live_gain, skill
+from fdcore.products.report.sections.warnings import Record, warning_records
+from fdcore.products.report.sections.windows import windows
 from fdcore.spatial.boundary import read_boundary
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
@@ -39,7 +46,9 @@ class Station:
     peak: float
     low: float
     high: float
-    chances: list[float]  # the highest of each threshold
+    chances: list[tuple[float, pd.Timestamp]]  # the highest of each threshold, and when
+    dry: float  # a sum's chance of nothing, at the time of the peak
+    expected: float  # and its mean then
 
 
 @dataclass
@@ -52,6 +61,9 @@ class Section:
     thresholds: dict[str, str]
     leading: str | None  # the threshold that the summary is about
     lowest: bool
+    circular: bool
+    is_sum: bool
+    untrusted: bool
     placed: bool
     stations: list[Station]  # worst first
     charts: list[str] = field(default_factory=list)  # of the first stations
@@ -62,6 +74,7 @@ class Section:
     atlas: Atlas | None = None
     skill: Skill | None = None
     gain: tuple[int, Gain] | None = None
+    warnings: list[Record] = field(default_factory=list)
     health: Health | None = None
     cycles: list[Cycle] = field(default_factory=list)
     dynamics: Dynamics | None = None
@@ -80,23 +93,35 @@ def write_report(run: Run, path: Path) -> list[Note]:
     for forecast in run.indices:
         with expendable(Note("report_without_index", index=forecast.table.name), notes):
             indices += filter(None, [index_of(run, forecast, boundary, fmt)])
-    context = {"sections": sections, "indices": indices, "notes": [*run.warnings, *notes]}
+    context: dict[str, Any] = {"bulletin": None, "windows": []}
+    with expendable(Note("report_without_days"), notes):
+        context["bulletin"] = bulletin(run, fmt)
+    with expendable(Note("report_without_windows"), notes):
+        context["windows"] = windows(run, fmt)
+    context |= {"sections": sections, "indices": indices, "notes": [*run.warnings, *notes]}
     write_page("report.html", path, run.network, run=run, flags=COLOURS, **context)
     return notes
 
 
 def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Note]) -> Section:
     target, peaks, count = run.network.target(name), Peaks.of(run, name), len(run.forecasts)
-    units = run.units(name)
+    units, circular = run.units(name), kind_of(target).circular
+    if circular:
+        peaks = _first_leads(run, name)
+    elif "expected" in run.forecasts[name]:
+        peaks = _wettest(run, name)
     section = Section(
         name=name,
         label=fmt.name(run.label(name)),
-        units=units_text(units),
+        units="" if circular else units_text(units),
         summary=summarise(run, name, fmt),
         exceedances=[each for each in run.exceedances if each.variable == name],
         thresholds={t.name: fmt.threshold(t, target.step, units) for t in target.thresholds},
         leading=leading_threshold(run, name).name if target.thresholds else None,
         lowest=peaks.lowest,
+        circular=circular,
+        is_sum="expected" in run.forecasts[name],
+        untrusted=is_untrusted(run, name),
         placed=bool(len(placed(run, peaks.order))),
         stations=_stations(run, name, peaks)[: max(MAX_ROWS // count, 1000)],
     )
@@ -114,17 +139,42 @@ def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Not
     with expendable(Note("report_without_skill", name), notes):
         section.skill = skill(run, name, fmt)
         section.gain = live_gain(run, name)
+        if (past := run.daily_skill.get(name)) is not None:
+            section.warnings = warning_records(past, None, target, units, fmt)
     with expendable(Note("report_without_health", name), notes):
         section.health = health(run, name, fmt)
+    if circular:  # the models are of its sine and cosine
+        return section
     with expendable(Note("report_without_models", name), notes):
         section.cycles = cycles(run, name, fmt)
         section.dynamics = dynamics(run, name, peaks.order[0], boundary, fmt)
     return section
 
 
+def _first_leads(run: Run, name: str) -> Peaks:
+    """A direction has no peak."""
+    quantiles = run.forecasts[name]["quantiles"].isel(lead=0).transpose("station", ...).values
+    order = np.argsort(np.isnan(quantiles[:, MEDIAN]), kind="stable")
+    return Peaks(False, np.zeros(len(order), dtype=int), quantiles, order)
+
+
+def _wettest(run: Run, name: str) -> Peaks:
+    """By the expected amount, since the median of a sum is mostly zero."""
+    forecast = run.forecasts[name].transpose("station", "lead", ...)
+    expected = np.nan_to_num(forecast["expected"].values, nan=-np.inf)
+    lead, order = expected.argmax(axis=1), np.argsort(-expected.max(axis=1), kind="stable")
+    return Peaks(False, lead, forecast["quantiles"].values[np.arange(len(lead)), lead], order)
+
+
 def _stations(run: Run, name: str, peaks: Peaks) -> list[Station]:
     forecast, names, times = run.forecasts[name], run.stations, run.times
-    chances = forecast["exceed"].max("lead").transpose("station", "threshold").values
+    exceed = forecast["exceed"].transpose("station", "threshold", "lead").values
+    chances, when = np.fmax.reduce(exceed, axis=2), np.nan_to_num(exceed).argmax(axis=2)
+    at_peak = {"lead": xr.DataArray(peaks.lead, dims="station")}
+    dry, expected = (
+        forecast[key].isel(at_peak).values if key in forecast else np.full(len(names), np.nan)
+        for key in ("dry", "expected")
+    )
     basis, newest, silent = forecast["basis"].values, run.newest_readings(name), run.silent(name)
     return [
         Station(
@@ -137,7 +187,9 @@ def _stations(run: Run, name: str, peaks: Peaks) -> list[Station]:
             peak=peaks.quantiles[number, MEDIAN],
             low=peaks.quantiles[number, 0],
             high=peaks.quantiles[number, -1],
-            chances=chances[number].tolist(),
+            chances=[(c, times[t]) for c, t in zip(chances[number], when[number], strict=True)],
+            dry=dry[number],
+            expected=expected[number],
         )
         for number in peaks.order.tolist()
     ]

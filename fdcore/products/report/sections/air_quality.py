@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fdcore.outlook.bulletin import is_untrusted
+from fdcore.outlook.indices.choice import terms_of
 from fdcore.outlook.indices.forecast import IndexForecast
 from fdcore.outlook.result import Run
 from fdcore.products.report.charts.axes import Timeline
@@ -12,6 +14,8 @@ from fdcore.products.report.charts.basemap import basemap
 from fdcore.products.report.charts.colours import MUTED, Categories, Ramp
 from fdcore.products.report.charts.heatmap import MAX_COLUMNS, Heatmap, heatmaps
 from fdcore.products.report.render import MAX_ROWS
+from fdcore.settings.index import IndexTable
+from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 
 from .maps import Atlas, as_picture, layer, leads_around, placed
@@ -27,6 +31,7 @@ class Index:
     categories: Categories
     pollutants: str  # those that it is computed from
     stations: list[dict[str, Any]]  # worst first
+    untrusted: str  # the pollutants that forbid a calm headline
     heatmaps: list[Heatmap]
     atlas: Atlas | None
 
@@ -51,7 +56,12 @@ def index_of(run: Run, forecast: IndexForecast, boundary: Any, fmt: Formatter) -
         [each.colour for each in table.categories],
         [each.label(fmt.language) for each in table.categories],
     )
-    pollutants = [fmt.name(run.label(n)) if n in run.readings else n for n in forecast.pollutants]
+    pollutants = [_with_average(run, table, name, fmt) for name in forecast.pollutants]
+    untrusted = [
+        fmt.label(name)
+        for name in forecast.pollutants
+        if name in run.trust and is_untrusted(run, name)
+    ]
     names, times = run.stations, run.times
     stations = [
         {
@@ -73,13 +83,26 @@ def index_of(run: Run, forecast: IndexForecast, boundary: Any, fmt: Formatter) -
         label=table.label(fmt.language),
         source=table.source,
         categories=categories,
-        pollutants=", ".join(fmt.name(run.label(n)) for n in graded.attrs["pollutants"]),
+        pollutants=", ".join(_with_average(run, table, n, fmt) for n in graded.attrs["pollutants"]),
+        untrusted=", ".join(untrusted)
+        if 2 * (stations[0]["category"] + 1) <= len(table.categories)
+        else "",
         stations=stations,
         heatmaps=heatmaps(
             categories.shades(worst), categories.palette, [names[n] for n in known], notes, ticks
         ),
         atlas=_atlas(run, forecast, known, peaks[known[0]], categories, pollutants, boundary, fmt),
     )
+
+
+def _with_average(run: Run, table: IndexTable, name: str, fmt: Formatter) -> str:
+    """A pollutant and its averaging time, which differs from one to the next."""
+    terms = [term for term in terms_of(table, run.network)[0] if term.variable == name]
+    label = fmt.name(run.label(name)) if name in run.readings else name
+    if any(term.points.average == "nowcast" for term in terms):
+        return f"{label} (NowCast)"
+    spans = "/".join(dict.fromkeys(format_duration(term.points.over) for term in terms))
+    return fmt("{name} ({span} mean)", name=label, span=spans)
 
 
 def _atlas(

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fdcore.kinds import KINDS, kind_of
 from fdcore.numerics.quantiles import LEVELS
 from fdcore.outlook.result import Run, steps_shown
 from fdcore.products.report.charts.axes import Timeline
 from fdcore.products.report.charts.colours import BLUE, GREY, ORANGE, VERMILION
+from fdcore.products.report.charts.compass import compass_points, mark_compass
 from fdcore.products.report.charts.figures import (
     DASHED,
     as_image,
@@ -50,6 +52,7 @@ class Fans:
     raw: np.ndarray  # (station, raw model, time), NaN at the issue time
     thresholds: list[tuple[float, str]]
     limits: np.ndarray  # (station, the vertical axis's ends)
+    circular: bool
 
     @classmethod
     def of(cls, run: Run, name: str, fmt: Formatter) -> Self:
@@ -75,9 +78,12 @@ class Fans:
         raw = np.full((len(past), len(raw_models), 1 + len(leads)), np.nan)
         for number, values in enumerate(raw_models.values()):
             raw[:, number, 1:] = values.transpose("station", "lead")[:, leads]
+        label, units = label_of(run.readings[name], name, fmt)
+        if circular := kind_of(target).circular:
+            past, quantiles, models, raw = _unwrapped(past, quantiles, models, raw)
         shown = np.hstack([a.reshape(len(a), -1) for a in (past, quantiles)])
         return cls(
-            label=with_units(*label_of(run.readings[name], name, fmt)),
+            label=label if circular else with_units(label, units),
             timeline=Timeline(past_times[0], run.times[-1], fmt),
             past_times=past_times,
             past=past,
@@ -88,7 +94,10 @@ class Fans:
             raw_colours=dict(zip(raw_models, cycle(_RAW_COLOURS))),
             raw=raw,
             thresholds=_thresholds(target, fmt),
-            limits=_limits(shown, raw.reshape(len(raw), -1), target),
+            limits=_sector(shown)
+            if circular
+            else _limits(shown, raw.reshape(len(raw), -1), target),
+            circular=circular,
         )
 
     def off_scale(self, station: int) -> str:
@@ -108,6 +117,8 @@ class Fans:
         images, now = [], self.timeline(self.times)[0]
         with chart(self.label, self.timeline.label, self.timeline.fmt) as axes:
             self.timeline.mark(axes)
+            if self.circular:
+                mark_compass(axes, self.timeline.fmt)
             for station in stations:
                 for artist in [*axes.lines, *axes.collections, *axes.texts]:
                     artist.remove()
@@ -127,7 +138,7 @@ class Fans:
             dot = "." if np.isfinite(raw).sum() == 1 else ""
             axes.plot(after, raw, color=colour, linewidth=1.5, linestyle=(0, (1, 1)), marker=dot)
         axes.plot(after, fan[len(fan) // 2], color=BLUE, linewidth=1.8)
-        draw_readings(axes, before, observed)
+        draw_readings(axes, before, observed, 0 if self.circular else 1.1)
         axes.plot(before, filled, "o", color=ORANGE, mfc="white", ms=3, mew=0.9)
 
     def _draw_thresholds(self, axes: Axes, low: float, high: float) -> None:
@@ -144,6 +155,22 @@ def _from_now(ahead: np.ndarray, now: np.ndarray) -> np.ndarray:
     """Forecasts start at the newest reading; without one, level with their first lead."""
     first, now = ahead[..., :1], now[:, None, None]
     return np.concatenate([np.where(np.isfinite(now + first), now, first), ahead], axis=-1)
+
+
+def _unwrapped(
+    past: np.ndarray, quantiles: np.ndarray, *others: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """In the turn that keeps the median continuous, so that no band is split at north."""
+    median, nearest = quantiles[:, len(_DRAWN) // 2, None], KINDS["direction"].nearest
+    turned = np.unwrap(np.nan_to_num(median), period=360)
+    ahead = [quantiles + turned - median, *(nearest(each, turned) for each in others)]
+    return nearest(past, turned[..., :1]), *ahead
+
+
+def _sector(directions: np.ndarray) -> np.ndarray:
+    """From one compass point to another, around each station's ``directions``."""
+    low, high = (np.nan_to_num(end.reduce(directions, axis=1)) for end in (np.fmin, np.fmax))
+    return 45 * np.column_stack([np.floor(low / 45 - 0.1), np.ceil(high / 45 + 0.1)])
 
 
 def _thresholds(target: Target, fmt: Formatter) -> list[tuple[float, str]]:
@@ -195,6 +222,7 @@ def picker(fans: Fans, order: np.ndarray, most_values: int) -> dict[str, Any]:
         "times": [timeline.fmt.local(time) for time in times],
         "ticks": {"wide": timeline.ticks(9), "narrow": timeline.ticks(5)},
         "thresholds": fans.thresholds,
+        "compass": compass_points(timeline.fmt) if fans.circular else None,
     }
 
 

@@ -9,11 +9,13 @@ import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
 from fdcore.forecaster import NONE
+from fdcore.kinds import kind_of
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.outlook.result import Run
 from fdcore.outlook.summary import Peaks
 from fdcore.products.report.charts.basemap import Basemap, basemap
 from fdcore.products.report.charts.colours import Categories, Ramp, as_png
+from fdcore.products.report.charts.compass import compass_points
 from fdcore.products.report.charts.figures import with_units
 from fdcore.series.arrays import places_of
 from fdcore.target import Target
@@ -63,7 +65,10 @@ def atlas(
     # Red is for hazards, and for sunshine.
     colours = "YlOrRd" if target.thresholds or target.transform == "clear_sky" else "YlGnBu"
     ramp = Ramp.between(*_range(medians, target), f"{colours}_r" if peaks.lowest else colours)
-    label = fmt("{label}, median", label=fmt.name(run.label(name)))
+    if kind_of(target).circular:
+        ramp, medians = Ramp.around_compass(compass_points(fmt)), [each % 360 for each in medians]
+    label, step = fmt.name(run.label(name)), fmt.span(target.step)
+    label = fmt("{label}, median for a step of {step}", label=label, step=step)
     levels = [(float(ramp.share(t.level)), t.name) for t in target.thresholds if t.steps == 1]
     ticks = [(share, fmt.name(text)) for share, text in levels if 0 <= share <= 1]
     caption = with_units(label, units_text(units))

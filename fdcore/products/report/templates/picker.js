@@ -6,16 +6,18 @@ const [whole, rough, exact] = [
 ].map(formatter);
 const numberText = (value) => (isNaN(value) ? "–" : (Math.abs(value) >= 100 ? whole : rough)(value));
 
-function roundTicks(low, high) {
+const letters = (points, degrees) => points.at(Math.round(degrees / 22.5) % 16) ?? "–";
+
+function roundTicks(low, high, spacing) {
   const power = 10 ** Math.floor(Math.log10((high - low) / 6));
-  const apart = power * [1, 2, 5, 10].find((digit) => (high - low) / (digit * power) <= 7.5);
+  const apart = spacing ?? power * [1, 2, 5, 10].find((digit) => (high - low) / (digit * power) <= 7.5);
   const first = Math.ceil(low / apart);
   return Array.from({ length: Math.floor(high / apart) - first + 1 }, (_, n) => (first + n) * apart + 0);
 }
 
-// A path through the points, lifted at each gap. A lone point is a dot, by its round cap.
-function pathThrough(xs, ys) {
-  const move = (n) => (n > 0 && !isNaN(ys[n - 1]) ? "L" : "M");
+// A path through the points, lifted at each gap or leap. A lone point is a dot, by its round cap.
+function pathThrough(xs, ys, leap = Infinity) {
+  const move = (n) => (Math.abs(ys[n] - ys[n - 1]) < leap ? "L" : "M");
   return ys.map((y, n) => (isNaN(y) ? "" : `${move(n)}${xs[n].toFixed(1)},${y.toFixed(1)}h0`)).join("");
 }
 
@@ -50,8 +52,9 @@ function drawStation(svg, data, station, withModels, texts) {
   const models = withModels ? station.models : [];
   const extremes = [station.low, station.high, ...models.flat().filter(isFinite)];
   const [low, high] = [Math.min(...extremes), Math.max(...extremes)];
-  const levels = roundTicks(low, high);
-  const left = 10 + 7 * Math.max(...levels.map((level) => exact(level).length));
+  const { compass } = data, levels = roundTicks(low, high, compass && (high - low > 400 ? 90 : 45));
+  const levelText = (level) => (compass ? letters(compass, level) : exact(level));
+  const left = 14 + 7 * Math.max(...levels.map((level) => levelText(level).length));
   const [right, top, bottom] = [width - 6, 16, height - 24];
   const x = (place) => left + place * (right - left);
   const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
@@ -63,7 +66,7 @@ function drawStation(svg, data, station, withModels, texts) {
   add("text", { x: right, y: 10, "text-anchor": "end" }, texts.simulated);
   for (const level of levels) {
     add("path", { class: "grid", d: `M${left},${y(level)}H${right}` });
-    add("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, exact(level));
+    add("text", { x: left - 6, y: y(level) + 4, "text-anchor": "end" }, levelText(level));
   }
   add("path", { class: "spine", d: `M${left},${bottom}H${right}M${after[0]},${top - 2}V${bottom}` });
   for (const [place, text] of data.ticks[width < 480 ? "narrow" : "wide"]) {
@@ -85,7 +88,7 @@ function drawStation(svg, data, station, withModels, texts) {
     }));
   }
   add("path", { class: "median", d: pathThrough(after, station.fan[MEDIAN].map(y)) });
-  add("path", { class: "observed", d: pathThrough(xs, station.observed.map(y)) });
+  add("path", { class: "observed", d: pathThrough(xs, station.observed.map(y), compass ? y(0) - y(180) : Infinity) });
   station.filled.forEach((value, n) => isNaN(value) || add("circle", { class: "filled", cx: xs[n], cy: y(value), r: 2.6 }));
   data.thresholds.filter(([level]) => low <= level && level <= high).forEach(([level, text], n) => {
     add("path", { class: "threshold", d: `M${left},${y(level)}H${right}` });
@@ -103,20 +106,23 @@ function startPicker(root, rows, onStation) {
   let rank = 0, station, xs = [], mapTime = null;
 
   function read(at) {
-    const lead = at - data.past + 1, amount = (value) => `${numberText(value)} ${texts.units}`.trim();
+    const lead = at - data.past + 1, { compass } = data;
+    const short = (value) => (compass && !isNaN(value) ? letters(compass, value) : numberText(value));
+    const suffix = (value) => (compass && !isNaN(value) ? `${((Math.round(value) % 360) + 360) % 360}°` : texts.units);
+    const amount = (value) => `${short(value)} ${suffix(value)}`.trim();
     let text = texts.none;
     if (lead > 0) {
       const [low, median, high] = [0, MEDIAN, QUANTILES - 1].map((n) => station.fan[n][lead]);
-      const range = texts.to.replace("{low}", numberText(low)).replace("{high}", numberText(high));
+      const range = compass && high - low > 270 ? texts.any : texts.to.replace("{low}", short(low)).replace("{high}", short(high));
       text = `${amount(median)} (${texts.range}: ${range})`;
     } else if (!isNaN(station.observed[at])) text = `${amount(station.observed[at])} (${texts.reading})`;
     else if (!isNaN(station.filled[at])) text = `${amount(station.filled[at])} (${texts.filled})`;
     readout.textContent = `${data.times[at]}: ${text}`;
     root.querySelectorAll(".members b").forEach((value, n) => {
-      value.textContent = lead > 0 ? numberText(station.models[n][lead]) : "";
+      value.textContent = lead > 0 ? short(station.models[n][lead]) : "";
     });
     root.querySelectorAll(".key .raw + span b").forEach((value, n) => {
-      value.textContent = lead > 0 ? numberText(station.raw[n][lead]) : "";
+      value.textContent = lead > 0 ? short(station.raw[n][lead]) : "";
     });
     find(".cursor")?.setAttribute("transform", `translate(${xs[at]})`);
   }

@@ -1,0 +1,1 @@
+"""The days and the windows, as tables, NetCDF and GIS layers."""
