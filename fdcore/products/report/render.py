@@ -11,11 +11,10 @@ from fdcore.disk import replacing
 from fdcore.errors import ArgumentError
 from fdcore.settings import Network
 from fdcore.settings.open_meteo import credit_of
+from fdcore.text.compass import arc_path, arc_text, bearing
 from fdcore.text.formats import zone_text
 from fdcore.text.formatter import Formatter
 from fdcore.text.i18n import translated
-
-from .charts.compass import arc_path, arc_text, bearing
 
 # A page shares these among its variables, which keeps it small and quick to write on any network.
 MAX_CHARTS, MAX_ROWS = 24, 2000

@@ -13,6 +13,7 @@ from matplotlib.ticker import MultipleLocator
 
 from fdcore.analyses.days.day_curves import clock_text
 from fdcore.settings import Network
+from fdcore.text.compass import letters
 from fdcore.text.formatter import Formatter
 
 from .colours import BLUE, GREY, INK
@@ -125,6 +126,12 @@ class Leads:
             if fitting := [spacing for spacing in self.spacings if self.x[-1] <= 7 * spacing]:
                 axes.xaxis.set_major_locator(MultipleLocator(fitting[0]))
             yield axes
+
+
+def mark_compass(axes: Axes, fmt: Formatter) -> None:
+    """Compass points on the vertical axis."""
+    axes.yaxis.set_major_locator(MultipleLocator(45))
+    axes.yaxis.set_major_formatter(lambda degrees, _: letters(degrees, fmt))
 
 
 @contextmanager

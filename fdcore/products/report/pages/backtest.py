@@ -10,9 +10,8 @@ import xarray as xr
 from fdcore.kinds import kind_of
 from fdcore.notes import Note, expendable, notes_of
 from fdcore.numerics.quantiles import LEVELS, MEDIAN
-from fdcore.products.report.charts.axes import Leads, Timeline
+from fdcore.products.report.charts.axes import Leads, Timeline, mark_compass
 from fdcore.products.report.charts.colours import BLUE, GREY, model_colours
-from fdcore.products.report.charts.compass import mark_compass
 from fdcore.products.report.charts.figures import (
     DASHED,
     as_image,

@@ -41,6 +41,7 @@ class Station:
     name: str
     basis: str
     silent: bool
+    stuck: bool
     newest_reading: pd.Timestamp | None
     peak_time: pd.Timestamp
     peak: float
@@ -108,8 +109,6 @@ def _section(run: Run, name: str, boundary: Any, fmt: Formatter, notes: list[Not
     units, circular = run.units(name), kind_of(target).circular
     if circular:
         peaks = _first_leads(run, name)
-    elif "expected" in run.forecasts[name]:
-        peaks = _wettest(run, name)
     section = Section(
         name=name,
         label=fmt.name(run.label(name)),
@@ -158,18 +157,11 @@ def _first_leads(run: Run, name: str) -> Peaks:
     return Peaks(False, np.zeros(len(order), dtype=int), quantiles, order)
 
 
-def _wettest(run: Run, name: str) -> Peaks:
-    """By the expected amount, since the median of a sum is mostly zero."""
-    forecast = run.forecasts[name].transpose("station", "lead", ...)
-    expected = np.nan_to_num(forecast["expected"].values, nan=-np.inf)
-    lead, order = expected.argmax(axis=1), np.argsort(-expected.max(axis=1), kind="stable")
-    return Peaks(False, lead, forecast["quantiles"].values[np.arange(len(lead)), lead], order)
-
-
 def _stations(run: Run, name: str, peaks: Peaks) -> list[Station]:
     forecast, names, times = run.forecasts[name], run.stations, run.times
     exceed = forecast["exceed"].transpose("station", "threshold", "lead").values
     chances, when = np.fmax.reduce(exceed, axis=2), np.nan_to_num(exceed).argmax(axis=2)
+    stuck = run.stuck(name)
     at_peak = {"lead": xr.DataArray(peaks.lead, dims="station")}
     dry, expected = (
         forecast[key].isel(at_peak).values if key in forecast else np.full(len(names), np.nan)
@@ -182,6 +174,7 @@ def _stations(run: Run, name: str, peaks: Peaks) -> list[Station]:
             name=names[number],
             basis=basis[number],
             silent=silent[number],
+            stuck=stuck[number],
             newest_reading=newest[number],
             peak_time=times[peaks.lead[number]],
             peak=peaks.quantiles[number, MEDIAN],

@@ -13,9 +13,8 @@ from matplotlib.axes import Axes
 from fdcore.kinds import KINDS, kind_of
 from fdcore.numerics.quantiles import LEVELS
 from fdcore.outlook.result import Run, steps_shown
-from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.axes import Timeline, mark_compass
 from fdcore.products.report.charts.colours import BLUE, GREY, ORANGE, VERMILION
-from fdcore.products.report.charts.compass import compass_points, mark_compass
 from fdcore.products.report.charts.figures import (
     DASHED,
     as_image,
@@ -26,6 +25,7 @@ from fdcore.products.report.charts.figures import (
 )
 from fdcore.series.transform import Transform
 from fdcore.target import Target
+from fdcore.text.compass import compass_points
 from fdcore.text.formats import format_duration
 from fdcore.text.formatter import Formatter
 

@@ -15,10 +15,10 @@ from fdcore.outlook.result import Run
 from fdcore.outlook.summary import Peaks
 from fdcore.products.report.charts.basemap import Basemap, basemap
 from fdcore.products.report.charts.colours import Categories, Ramp, as_png
-from fdcore.products.report.charts.compass import compass_points
 from fdcore.products.report.charts.figures import with_units
 from fdcore.series.arrays import places_of
 from fdcore.target import Target
+from fdcore.text.compass import compass_points
 from fdcore.text.formats import units_text
 from fdcore.text.formatter import Formatter
 

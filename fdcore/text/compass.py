@@ -2,10 +2,7 @@
 
 import math
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import MultipleLocator
-
-from fdcore.text.formatter import Formatter
+from .formatter import Formatter
 
 _RADIUS = 9
 
@@ -31,11 +28,6 @@ def arc_text(low: float, high: float, fmt: Formatter) -> str:
     if high - low > 270:
         return fmt("almost any direction")
     return fmt("{low} to {high}", low=letters(low, fmt), high=letters(high, fmt))
-
-
-def mark_compass(axes: Axes, fmt: Formatter) -> None:
-    axes.yaxis.set_major_locator(MultipleLocator(45))
-    axes.yaxis.set_major_formatter(lambda degrees, _: letters(degrees, fmt))
 
 
 def arc_path(low: float, median: float, high: float) -> str:
