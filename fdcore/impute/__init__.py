@@ -82,6 +82,8 @@ def fill_gaps(
         if kind_of(target).circular:
             fill = partial(_on_the_circle, fill)
             target = replace(target, transform="none", lower=-np.inf, upper=np.inf)
+        if kind_of(target).adds and not (values < 0).any():
+            target = replace(target, lower=max(target.lower, 0))
         median, spread = fill(sample, target, **options)
         dark = Transform.fit(sample, target).dark(sample["time"].values)
         estimate[:, live] = np.where(dark, 0, np.clip(median, target.lower, target.upper))

@@ -41,10 +41,11 @@ def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
     issued, latest = pd.Timestamp(record["issued"]).tz_localize(None), latest_issue(workdir)
     forecast = {name: v for name, v in record["variables"].items() if v["status"] == "forecast"}
     stations = len(next(iter(forecast.values()))["stations"])
+    after = network.formatter("en").local(issued, year=True)
     print(
         f"\n{network.name}{' (SIMULATED data)' if network.simulated else ''}: "
         f"{', '.join(forecast)} forecast at {count_text(stations, 'station')} for the "
-        f"{format_duration(network.horizon)} after {network.formatter('en').local(issued, year=True)} "
+        f"{format_duration(network.horizon)} after {after} "
         f"({zone_text(issued, zone)}), with {count_text(record['alerts'], 'alert')} and "
         f"{count_text(len(record['warnings']), 'warning')}."
     )

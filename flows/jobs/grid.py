@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdcore.errors import ArgumentError, InputError, TooLittleData, unknown
 from fdcore.impute import fill_gaps, filler_named
+from fdcore.kinds import KINDS
 from fdcore.notes import Note
 from fdcore.products.netcdf.analyses import RASTER_SUFFIXES, write_past
 from fdcore.readings.resample import Axis
@@ -73,7 +74,11 @@ def run_grid(
     def first_map(target: Target) -> xr.Dataset:
         name, field = target.variable, Field.fit(readings, target)
         values, filled[name] = _filled(readings, target, times, method)
-        sources[name] = field, values.mean("time").expand_dims(time=times[-1:]) if mean else values
+        if mean:
+            kind = KINDS["direction" if target.kind == "direction" else "mean"]
+            means = kind.running(values.transpose("time", "station").values, steps)[-1:]
+            values = values.transpose("time", "station").isel(time=[-1]).copy(data=means)
+        sources[name] = field, values
         return mapped(name, network.grid)
 
     with cluster(workspace):
