@@ -75,6 +75,8 @@ services:
       <<: *prefect-client
       DASK_SCHEDULER_ADDRESS: tcp://dask-scheduler:8786
       OPENAQ_API_KEY: ${OPENAQ_API_KEY:-}
+      OPEN_METEO_API_KEY: ${OPEN_METEO_API_KEY:-}
+      XDG_STATE_HOME: /data/.state  # so that the count of Open-Meteo's calls outlives the container
       FDCAST_ALERT_URLS: ${FDCAST_ALERT_URLS:-}
     volumes: ["../deployments:/deployments:ro", "data:/data"]
     depends_on:
