@@ -283,6 +283,9 @@ class Forecaster(Stored, key="forecaster"):
                 chance_of_crossing(day, each, ahead),
                 bounds(day.so_far, each, target)[0],
             )
+            if "latent" in issued and raw.crossing is not None:
+                # A downpour lies far beyond the quantiles of a day that will most likely be dry.
+                chance = np.where(own & np.isfinite(chance), everywhere(raw.crossing), chance)
             basis = np.where(share < 1, np.char.add(self.basis, PARTLY), self.basis)
             basis = np.where(np.isnan(day.quantiles[..., MEDIAN]), TOO_FEW, basis)
             values = {

@@ -7,6 +7,7 @@ from .mean import Mean
 
 _RECENT = 48  # readings that show what the meter usually does
 _ROLLOVER, _JUMP = 5.0, 100.0  # times the recent high rate: the most that each may imply
+_MIN_REGISTER = 10.0  # readings that it takes to fill one
 _REGISTERS = np.sort(np.append(10.0 ** np.arange(2, 19), [2.0**16, 2.0**32]))
 _MIN_CHANGES, _MAX_FALLS = 48, 0.03
 
@@ -27,8 +28,8 @@ class Counter(Mean):
         high = rates.rolling(_RECENT, min_periods=1).quantile(0.9, interpolation="lower")
         usual = high.reindex(range(len(totals))).ffill().shift().to_numpy() * seconds
         wrapped = passed + _REGISTERS[np.searchsorted(_REGISTERS[:-1], before, "right")]
-        fell = passed < 0
-        passed = np.where(fell, np.where(wrapped <= _ROLLOVER * usual, wrapped, np.nan), passed)
+        rolled = (wrapped <= _ROLLOVER * usual) & (before > _MIN_REGISTER * usual)
+        passed = np.where(passed < 0, np.where(rolled, wrapped, np.nan), passed)
         blank = (totals == 0) & (before == 0) & (usual > 0)  # a logger that has lost its meter
         leap = (passed > _JUMP * usual) & (np.cumsum(passed > 0) > _RECENT / 4)
         return np.where(blank | leap, np.nan, passed)

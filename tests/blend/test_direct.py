@@ -13,7 +13,7 @@ from fdcore.forecaster import Forecaster
 from fdcore.guidance.runs import Guidance
 from fdcore.impute import fill_gaps
 from fdcore.numerics.quantiles import MEDIAN, NORMAL_SCORES
-from fdcore.target import Target, Threshold
+from fdcore.target import DailyStatistic, Target, Threshold
 from fdcore.verify.backtest import backtest
 from fdcore.verify.scores import scores
 
@@ -78,6 +78,15 @@ def test_hourly_rain_has_a_chance_though_every_quantile_is_zero():
     assert float(forecaster.paths(issued.isel(origin=0)).mean()) == pytest.approx(
         values.mean(), rel=0.5
     )
+
+
+def test_a_likely_dry_day_keeps_its_chance_of_heavy_rain():
+    values, limit = showers(1500, wet=0.04), DailyStatistic("wet_day", "sum", level=5)
+    readings = network(values, DAY)
+    forecaster = Forecaster.fit(readings, replace(RAIN, daily=(limit,)))
+    daily = forecaster.daily(forecaster.issue(readings, readings["time"].values[-400::9]), readings)
+    chance = daily["chance"].sel(statistic="wet_day", station=list("abcd")).mean()
+    assert float(chance) == pytest.approx((values > 5).mean(), rel=0.3)
 
 
 def test_rain_follows_a_model_that_foresees_it():

@@ -1,7 +1,7 @@
 """A day's statistic from the hours that are read, joined to sample paths of the rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class DayForecast:
     quantiles: np.ndarray  # on a last axis; NaN where the day has too few steps
     share: np.ndarray  # of the day's steps that are read or forecast
     so_far: np.ndarray  # the statistic of the steps that are read
+    crossing: np.ndarray | None = None  # the share of the paths that cross its limit
 
 
 class DaysAhead:
@@ -68,6 +69,7 @@ class DaysAhead:
         ``scores`` are the copula's, ``(lead, path)``.
         """
         distinct = {each.quantity: each for each in statistics}
+        crossing = np.full((len(statistics), *self.numbers.shape, self.values.shape[1]), np.nan)
         shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
         quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
         before = max(each.steps for each in statistics)
@@ -88,8 +90,12 @@ class DaysAhead:
                     quantiles[cell] = sample_quantiles(complete(values, shares))
                     share[cell] = shares[..., 0]
                     so_far[cell] = aggregate(past, edges - start, statistic, self.target)[0]
+                    for chance, each in zip(crossing, statistics, strict=True):
+                        if each.level is not None and each.quantity == statistic.quantity:
+                            chance[cell[1:]] = each.is_crossed_by(values).mean(axis=-1)
         found = dict(zip(distinct, map(DayForecast, quantiles, share, so_far), strict=True))
-        return [found[each.quantity] for each in statistics]
+        pairs = zip(statistics, crossing, strict=True)
+        return [replace(found[each.quantity], crossing=chance) for each, chance in pairs]
 
     def record(self, statistic: DailyStatistic) -> np.ndarray:
         """The statistic of each of ``days`` from the readings, ``(date, station)``."""

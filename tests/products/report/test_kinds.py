@@ -29,7 +29,10 @@ def weather():
         places.coords,
     )
     variables = {"wind_direction": {}, "rain": {}}
-    return run_of(readings, network(preset="weather", horizon="24h", variables=variables, grid={"resolution": "3km"}))
+    return run_of(
+        readings,
+        network(preset="weather", horizon="24h", variables=variables, grid={"resolution": "3km"}),
+    )
 
 
 @pytest.fixture(scope="module")
