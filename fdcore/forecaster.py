@@ -258,7 +258,7 @@ class Forecaster(Stored, key="forecaster"):
         ahead = DaysAhead(readings.isel(station=own), issued["origin"].values, self.blend.transform)
         scores = self.blend.calibration.path_scores
         forecasts = ahead.forecast(_transformed(self, measured), scores, statistics)
-        regressions = self.daily_calibration.regressions if self.daily_calibration else {}
+        corrections = self.daily_calibration.corrections if self.daily_calibration else {}
         cells = ("origin", "day", "station")
 
         def everywhere(values: np.ndarray) -> np.ndarray:
@@ -268,8 +268,8 @@ class Forecaster(Stored, key="forecaster"):
 
         days = []
         for each, raw in zip(statistics, forecasts, strict=True):
-            if regression := regressions.get(each.quantity):
-                raw = regression.apply(ahead, each, raw, _like_the_hindcast(measured))
+            if correction := corrections.get(each.quantity):
+                raw = correction.apply(ahead, raw, _like_the_hindcast(measured))
             added = each.steps_added(target)
             quantiles = xr.DataArray(
                 everywhere(raw.quantiles) / added,

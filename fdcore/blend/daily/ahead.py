@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from fdcore.blend.copula import join, sample_paths
-from fdcore.numerics.quantiles import LEVELS, sample_quantiles
+from fdcore.blend.copula import join
+from fdcore.numerics.quantiles import LEVELS, sample_quantiles, value_at
 from fdcore.series.arrays import values_of
 from fdcore.series.rolling import COMPLETE, last_observed
 from fdcore.series.transform import Transform
@@ -16,7 +16,8 @@ from fdcore.target import DAY, DailyStatistic
 
 from .aggregation import Days, aggregate, complete, day_crossings
 
-_LOOK_BACK = 8 * DAY
+_LOOK_BACK = 29 * DAY  # for the regression
+_STALE_DAYS = 7  # a day this long before yesterday no longer stands in for it
 _VALUES_AT_ONCE = 250_000  # leads × stations × paths; these stay in the processor's cache
 
 
@@ -73,6 +74,8 @@ class DaysAhead:
         shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
         quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
         before = max(each.steps for each in statistics)
+        # A path's value is linear in the quantiles, with the same weights everywhere.
+        weights = value_at(np.tile(np.eye(len(LEVELS)), (len(scores), 1, 1)), scores[:, None])
         at_once = max(_VALUES_AT_ONCE // scores.size, 1)
         for first in range(0, shape[-1], at_once):
             some = slice(first, first + at_once)
@@ -82,8 +85,9 @@ class DaysAhead:
                 start = max(edges[0] - before, 0)
                 past = self.values[start : row + 1, some]
                 times = self.days.times[row + self.target.leads]
-                ahead = sample_paths(transformed[origin, :, some], scores, transform, times)
-                paths = join(past, ahead)
+                paths = join(
+                    past, transform.inverse_last(transformed[origin, :, some] @ weights, times)
+                )
                 for number, statistic in enumerate(distinct.values()):
                     cell = (number, origin, slice(None), some)
                     values, shares = aggregate(paths, edges - start, statistic, self.target)
@@ -109,5 +113,24 @@ class DaysAhead:
         values, share = aggregate(self.values, self.days.edges, limit, self.target)
         crossed = day_crossings(values, share, limit, self.target)
         newest, age = last_observed(np.where(share >= COMPLETE, crossed, np.nan))
-        yesterday = np.where(age < _LOOK_BACK / DAY - 1, newest, np.nan)[self.numbers[:, :1] - 1]
+        yesterday = np.where(age < _STALE_DAYS, newest, np.nan)[self.numbers[:, :1] - 1]
         return crossed[self.numbers], np.broadcast_to(yesterday, crossed[self.numbers].shape)
+
+
+class DayScale:
+    """The variable's transform, for a day's statistic. A whole day has no clear-sky index."""
+
+    def __init__(self, ahead: DaysAhead, statistic: DailyStatistic) -> None:
+        self.ahead, self.transform = ahead, ahead.transform
+        if self.transform.kind == "clear_sky":
+            self.transform = replace(self.transform, kind="none")
+        self.steps = statistic.steps_added(ahead.target)
+
+    def of_steps(self) -> np.ndarray:
+        return self.transform.forward(self.ahead.values, self.ahead.days.times)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self.transform.forward(values / self.steps, self.ahead.ends)
+
+    def inverse(self, transformed: np.ndarray) -> np.ndarray:
+        return self.transform.inverse(transformed, self.ahead.ends) * self.steps
