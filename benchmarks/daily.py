@@ -90,3 +90,27 @@ TASKS = {
                            ("2020-06-01", "2020-08-29"), ("2020-04-01", "2020-05-29")),
 }
 # fmt: on
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=list(TASKS), help=", ".join(TASKS))
+    parser.add_argument("--tuning", action="store_true", help="use the earlier period")
+    options = parser.parse_args()
+    counts = ("hits", "misses", "false_alarms")
+    print_head("limit", "warning", "Brier", "CSI", "hits", "misses", "false alarms")
+    for name in options.tasks:
+        task = TASKS[name]
+        readings = task.readings()
+        result = fdcore.backtest(
+            readings, task.target(readings), task.origins(options.tuning), REFIT
+        )
+        scores = fdcore.warning_scores(result, keep=["day"]).sel(limit="limit")
+        for method in scores["method"].values:
+            own = scores.sel(method=method)
+            means = (f"{float(own[score].mean()):.4f}" for score in ("brier", "csi"))
+            print_row(name, method, *means, *(int(own[count].sum()) for count in counts))
+
+
+if __name__ == "__main__":
+    main()

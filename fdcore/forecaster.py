@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .blend import Blend
 from .blend.copula import sample_paths
-from .blend.daily.aggregation import already_crossed, bounds
 from .blend.daily.ahead import DayForecast, DaysAhead
-from .blend.daily.calibration import WARN_AT, DailyCalibration, chance_of_crossing
+from .blend.daily.calibration import WARN_AT, DailyCalibration
+from .blend.daily.dataset import daily_dataset
 from .blend.dependence import Dependence
 from .blend.direct import fit_blend
 from .blend.direct.amounts import with_amounts
@@ -37,7 +36,6 @@ from .target import DAY, DailyStatistic, Target
 log = logging.getLogger(__name__)
 
 OWN, NEIGHBOURS, NETWORK, NONE = "own readings", "neighbours", "network", "none"
-PARTLY, TOO_FEW = ", part of the day", "too few hours"  # of a day's basis
 # With fewer readings than this, a station is better told by the others, if they have more.
 _MIN_READINGS = 24
 
@@ -259,64 +257,30 @@ class Forecaster(Stored, key="forecaster"):
         scores = self.blend.calibration.path_scores
         forecasts = ahead.forecast(_transformed(self, measured), scores, statistics)
         corrections = self.daily_calibration.corrections if self.daily_calibration else {}
-        cells = ("origin", "day", "station")
-
-        def everywhere(values: np.ndarray) -> np.ndarray:
-            padded = np.full((*values.shape[:2], len(own), *values.shape[3:]), np.nan)
-            padded[:, :, own] = values
-            return padded
-
-        days = []
-        for each, raw in zip(statistics, forecasts, strict=True):
+        for number, each in enumerate(statistics):
+            day = forecasts[number]
             if correction := corrections.get(each.quantity):
-                raw = correction.apply(ahead, raw, _like_the_hindcast(measured))
-            added = each.steps_added(target)
-            quantiles = xr.DataArray(
-                everywhere(raw.quantiles) / added,
-                {"time": (cells[:2], ahead.ends)},
-                (*cells, "quantile"),
-            )
-            self._borrow(self.field, quantiles, readings, target.steps(DAY))
-            share = np.where(own, everywhere(raw.share), raw.share.max(axis=-1, keepdims=True))
-            day = DayForecast(quantiles.values * added, share, everywhere(raw.so_far))
-            chance, least = (
-                chance_of_crossing(day, each, ahead),
-                bounds(day.so_far, each, target)[0],
-            )
-            if "latent" in issued and raw.crossing is not None:
-                # A downpour lies far beyond the quantiles of a day that will most likely be dry.
-                chance = np.where(own & np.isfinite(chance), everywhere(raw.crossing), chance)
-            basis = np.where(share < 1, np.char.add(self.basis, PARTLY), self.basis)
-            basis = np.where(np.isnan(day.quantiles[..., MEDIAN]), TOO_FEW, basis)
-            values = {
-                "median": day.quantiles[..., MEDIAN],
-                "p05": day.quantiles[..., 0],
-                "p95": day.quantiles[..., -1],
-                "chance": chance,
-                "warned": chance >= self.warn_at(each),
-                "already": already_crossed(day.so_far, each, target),
-                "at_least": np.where(np.isfinite(least), least, np.nan),
-                "basis": np.where(self.basis == NONE, NONE, basis),
-            }
-            variables: dict[str, Any] = {name: (cells, value) for name, value in values.items()}
-            days.append(xr.Dataset(variables | {"quantiles": (quantiles.dims, day.quantiles)}))
-        hours = np.nan_to_num(everywhere(ahead.measured)) * (target.step / pd.Timedelta(hours=1))
-        daily = xr.concat(days, "statistic")
-        daily["measured"] = xr.DataArray(hours, dims=cells).broadcast_like(daily["median"])
+                day = correction.apply(ahead, day, _like_the_hindcast(measured))
+            forecasts[number] = self._day_at_every_station(day, each, ahead, readings)
+        warn_at = [self.warn_at(each) for each in statistics]
+        daily = daily_dataset(ahead, statistics, forecasts, warn_at, self.basis)
+        daily["basis"] = daily["basis"].where(self.basis != NONE, NONE)
         return daily.assign_coords(
-            statistic=[each.name for each in statistics],
-            method=("statistic", [each.statistic for each in statistics]),
-            steps=("statistic", [each.steps for each in statistics]),
-            level=("statistic", np.array([each.level for each in statistics], dtype=float)),
-            below=("statistic", [each.below for each in statistics]),
-            warn_at=("statistic", [self.warn_at(each) for each in statistics]),
-            origin=issued["origin"].values,
-            day=np.arange(daily.sizes["day"]),
-            date=(cells[:2], ahead.days.dates[ahead.numbers]),
-            time=(cells[:2], ahead.ends),
-            quantile=LEVELS,
-            **{str(name): c for name, c in issued.coords.items() if c.dims == ("station",)},
+            {n: c for n, c in issued.coords.items() if c.dims == ("station",)}
         )
+
+    def _day_at_every_station(
+        self, day: DayForecast, statistic: DailyStatistic, ahead: DaysAhead, readings: xr.Dataset
+    ) -> DayForecast:
+        """A place without readings has no hours of its own to join, and its neighbours' days do."""
+        own, added = self.basis == OWN, statistic.steps_added(self.target)
+        day = day.among(own)
+        dims = ("origin", "day", "station", "quantile")
+        quantiles = xr.DataArray(day.quantiles / added, {"time": (dims[:2], ahead.ends)}, dims)
+        self._borrow(self.field, quantiles, readings, self.target.steps(DAY))
+        day.quantiles[:, :, ~own] = added * quantiles.values[:, :, ~own]
+        day.share[..., ~own] = day.share[..., own].max(axis=-1, keepdims=True)
+        return day
 
     def _at_every_station(
         self, issued: xr.Dataset, readings: xr.Dataset, guidance: Sequence[Guidance]
@@ -389,6 +353,7 @@ def _learned_from_hindcast(
         return None, None
     (origins, quantiles), target, transform = blend.hindcast, blend.target, blend.transform
     object.__setattr__(blend, "hindcast", None)  # it is large
+    readings = blend.experience_in(readings).withheld(readings)
     rows = np.searchsorted(readings["time"].values, origins)[:, None] + target.leads
     observed = np.pad(
         transform.transformed(readings), [(0, target.horizon), (0, 0)], constant_values=np.nan

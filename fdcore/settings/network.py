@@ -165,7 +165,7 @@ class Network(Section):
                     raise ValueError(f"{place}.when: {unknown('variable', name, forecast)}")
                 if name not in forecast:
                     raise ValueError(f"{place}.when: {name!r} is not forecast; remove its `role`")
-                if self.variables[name].kind == "direction":
+                if self.variables[name].kind_named(name) == "direction":
                     raise ValueError(
                         f"{place}.when: {name!r} is a direction, which is neither above nor below "
                         "a level; remove it from the window"
@@ -215,7 +215,7 @@ class Network(Section):
         """The limits that can be judged. Any other is an error, unless it is the preset's."""
         variable = self.variables[name]
         for number, limit in enumerate(getattr(variable, key), 1):
-            cause = limit.obstacle(self.step, self.horizon, variable.kind)
+            cause = limit.obstacle(self.step, self.horizon, variable.kind_named(name))
             if cause is None or variable.role != "forecast":
                 yield limit
             elif own:

@@ -28,7 +28,15 @@ class DayForecast:
     quantiles: np.ndarray  # on a last axis; NaN where the day has too few steps
     share: np.ndarray  # of the day's steps that are read or forecast
     so_far: np.ndarray  # the statistic of the steps that are read
-    crossing: np.ndarray | None = None  # the share of the paths that cross its limit
+    measured: np.ndarray  # how many those are
+
+    def among(self, own: np.ndarray) -> "DayForecast":
+        """At all the stations, of which these are the ones marked ``own``; NaN at the rest."""
+        parts = []
+        for values in vars(self).values():
+            parts.append(np.full((*values.shape[:2], len(own), *values.shape[3:]), np.nan))
+            parts[-1][:, :, own] = values
+        return DayForecast(*parts)
 
 
 class DaysAhead:
@@ -54,7 +62,7 @@ class DaysAhead:
         """The UTC time of each day's last step, ``(origin, day)``."""
         return self.days.times[self.days.edges[self.numbers + 1] - 1]
 
-    @property
+    @cached_property
     def measured(self) -> np.ndarray:
         """How many of each day's steps are read at the origin, ``(origin, day, station)``."""
         counts = np.zeros((*self.numbers.shape, self.values.shape[1]))
@@ -70,7 +78,6 @@ class DaysAhead:
         ``scores`` are the copula's, ``(lead, path)``.
         """
         distinct = {each.quantity: each for each in statistics}
-        crossing = np.full((len(statistics), *self.numbers.shape, self.values.shape[1]), np.nan)
         shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
         quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
         before = max(each.steps for each in statistics)
@@ -94,12 +101,8 @@ class DaysAhead:
                     quantiles[cell] = sample_quantiles(complete(values, shares))
                     share[cell] = shares[..., 0]
                     so_far[cell] = aggregate(past, edges - start, statistic, self.target)[0]
-                    for chance, each in zip(crossing, statistics, strict=True):
-                        if each.level is not None and each.quantity == statistic.quantity:
-                            chance[cell[1:]] = each.is_crossed_by(values).mean(axis=-1)
-        found = dict(zip(distinct, map(DayForecast, quantiles, share, so_far), strict=True))
-        pairs = zip(statistics, crossing, strict=True)
-        return [replace(found[each.quantity], crossing=chance) for each, chance in pairs]
+        numbers_of = [list(distinct).index(each.quantity) for each in statistics]
+        return [DayForecast(quantiles[n], share[n], so_far[n], self.measured) for n in numbers_of]
 
     def record(self, statistic: DailyStatistic) -> np.ndarray:
         """The statistic of each of ``days`` from the readings, ``(date, station)``."""

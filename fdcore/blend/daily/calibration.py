@@ -37,6 +37,7 @@ _GROUPS = 3  # today, tomorrow, and later
 _PRIOR_DAYS = 200.0  # of record, with which the regression is expected to weigh a half
 _PENALTY = 30.0  # in days' errors, on the square of its weight's distance from that expected
 _INFLATION_DAYS = 20.0  # days' worth of belief that the paths' spread is right
+_UNSEEN_DAYS = 5.0  # all was fitted to the same days, so few of them understate the errors
 _USUAL = 0.4  # the quantile of the spreads from which a day counts as wholly open
 _WARN_AT_DAYS = 20.0  # days with a crossing that count as much as WARN_AT
 _CLIP = 3.0  # usual spreads
@@ -76,6 +77,7 @@ class DayCorrection(Stored, key="day_correction"):
             offsets = (quantiles - quantiles[..., [MEDIAN]])[cases] / size[:, None]
             best = min(np.geomspace(0.6, 2, 25), key=lambda k: crps(k * offsets, left) @ counts)
             inflation[group] = best ** (days / (days + _INFLATION_DAYS))
+            inflation[group] *= 1 + _UNSEEN_DAYS / max(days, _INFLATION_DAYS)
         return cls(regression, usual, weights, inflation)
 
     def apply(
