@@ -4,6 +4,7 @@ python -m benchmarks.daily
 python -m benchmarks.daily madrid-o3 --tuning
 """
 
+import argparse
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ import fdcore
 from fdcore.target import Target
 
 from .networks import BENCHMARKS, DATA
+from .tables import print_head, print_row
 
 REFIT = pd.Timedelta(days=30)
 
@@ -106,8 +108,8 @@ def main() -> None:
             readings, task.target(readings), task.origins(options.tuning), REFIT
         )
         scores = fdcore.warning_scores(result, keep=["day"]).sel(limit="limit")
-        for method in scores["method"].values:
-            own = scores.sel(method=method)
+        for method in scores["model"].values:
+            own = scores.sel(model=method)
             means = (f"{float(own[score].mean()):.4f}" for score in ("brier", "csi"))
             print_row(name, method, *means, *(int(own[count].sum()) for count in counts))
 

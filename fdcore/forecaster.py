@@ -255,7 +255,9 @@ class Forecaster(Stored, key="forecaster"):
         measured = issued.isel(station=own)
         ahead = DaysAhead(readings.isel(station=own), issued["origin"].values, self.blend.transform)
         scores = self.blend.calibration.path_scores
-        forecasts = ahead.forecast(_transformed(self, measured), scores, statistics)
+        forecasts = ahead.forecast(
+            _transformed(self, measured), scores, statistics, "latent" in issued
+        )
         corrections = self.daily_calibration.corrections if self.daily_calibration else {}
         for number, each in enumerate(statistics):
             day = forecasts[number]

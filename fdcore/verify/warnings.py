@@ -12,7 +12,7 @@ _BINS = 10
 
 
 def warning_scores(result: xr.Dataset, keep: Sequence[Hashable] = ()) -> xr.Dataset:
-    """Scores of each daily limit's warnings, on the station-days that both methods called.
+    """Scores of each daily limit's warnings, on the station-days that both called.
 
     Parameters
     ----------
@@ -23,7 +23,7 @@ def warning_scores(result: xr.Dataset, keep: Sequence[Hashable] = ()) -> xr.Data
 
     Returns
     -------
-    By ``limit`` and ``method``, "forecast" or "yesterday": the counts ``cases``, ``hits``,
+    By ``limit`` and ``model``, "forecast" or "yesterday": the counts ``cases``, ``hits``,
     ``misses`` and ``false_alarms``; ``csi``, hits over the sum of those three; and ``brier``. By
     ``bin`` of the forecast's chance, a reliability diagram: ``bin_chance``, ``bin_frequency`` and
     ``bin_count``.
@@ -31,10 +31,8 @@ def warning_scores(result: xr.Dataset, keep: Sequence[Hashable] = ()) -> xr.Data
     chance, yesterday = result["daily_chance"], result["daily_yesterday"]
     crossed = result["daily_crossed"].where(chance.notnull() & yesterday.notnull())
     over = [dim for dim in crossed.dims if dim not in ("limit", *keep)]
-    methods = pd.Index(["forecast", "yesterday"], name="method", dtype=object)
-    warned, said = (
-        xr.concat([own, yesterday], methods) for own in (result["daily_warned"], chance)
-    )
+    models = pd.Index(["forecast", "yesterday"], name="model", dtype=object)
+    warned, said = (xr.concat([own, yesterday], models) for own in (result["daily_warned"], chance))
     hits, misses, false_alarms = (
         ((warned == warning) & (crossed == outcome)).sum(over)
         for warning, outcome in ((1, 1), (0, 1), (1, 0))
@@ -55,7 +53,7 @@ def warning_scores(result: xr.Dataset, keep: Sequence[Hashable] = ()) -> xr.Data
         "bin_frequency": crossed.where(inside).sum(over) / count.where(count > 0),
         "bin_count": count,
     }
-    return xr.Dataset(scores).transpose("limit", "method", ...)
+    return xr.Dataset(scores).transpose("limit", "model", ...)
 
 
 def past_warning_scores(forecaster: Forecaster) -> xr.Dataset | None:

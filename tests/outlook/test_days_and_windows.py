@@ -13,6 +13,7 @@ LOW = {"pm25": {"below": 22}, "o3": {"below": 110}}
 WINDOWS = [
     {"name": "hour", "lasting": "1h", "when": {"pm25": LOW["pm25"]}},
     {"name": "one", "lasting": "6h", "when": {"pm25": LOW["pm25"]}},
+    {"name": "other", "lasting": "6h", "when": {"o3": LOW["o3"]}},
     {"name": "both", "lasting": "6h", "when": LOW},
 ]
 
@@ -91,15 +92,17 @@ def test_a_window_of_one_step_has_the_chance_of_that_step():
 
 
 def test_a_condition_that_follows_from_another_costs_a_window_nothing():
-    one, both = morning_run().windows["chance"].sel(window=["one", "both"], station="S0")
+    one, other, both = morning_run().windows["chance"].sel(station="S0")[1:]
     assert one.isnull().values.tolist() == [False] * 43 + [True] * 5
     open_ = (one > 0.2) & (one < 0.8)
-    assert float(both[open_].mean()) == pytest.approx(float(one[open_].mean()), abs=0.06)
+    alone, together = np.minimum(one, other)[open_].mean(), both[open_].mean()
+    assert float(together) == pytest.approx(float(alone), abs=0.06)
+    assert together > (one * other)[open_].mean() + 0.1
 
 
 def test_a_window_without_one_of_its_variables_is_unknown():
     run = morning_run()
     run = changed(run, forecasts={"pm25": run.forecasts["pm25"]}, grids={})
-    assert run.windows["chance"].notnull().any(["start", "station"]).values.tolist() == [1, 1, 0]
+    assert run.windows["chance"].notnull().any(["start", "station"]).values.tolist() == [1, 1, 0, 0]
     assert "window_lacks_variable" in [note.code for note in run.warnings]
     assert not run.daily_indices[0].stations["complete"].any()

@@ -29,6 +29,7 @@ class DayForecast:
     share: np.ndarray  # of the day's steps that are read or forecast
     so_far: np.ndarray  # the statistic of the steps that are read
     measured: np.ndarray  # how many those are
+    crossing: np.ndarray  # the share of the paths that cross its limit, if they were counted
 
     def among(self, own: np.ndarray) -> "DayForecast":
         """At all the stations, of which these are the ones marked ``own``; NaN at the rest."""
@@ -71,15 +72,21 @@ class DaysAhead:
         return counts
 
     def forecast(
-        self, transformed: np.ndarray, scores: np.ndarray, statistics: Sequence[DailyStatistic]
+        self,
+        transformed: np.ndarray,
+        scores: np.ndarray,
+        statistics: Sequence[DailyStatistic],
+        counted: bool = False,
     ) -> list[DayForecast]:
         """From the ``transformed`` quantiles ``(origin, lead, station, quantile)``.
 
-        ``scores`` are the copula's, ``(lead, path)``.
+        ``scores`` are the copula's, ``(lead, path)``. Crossings are ``counted`` for amounts such as
+        rain, whose downpours lie far beyond the quantiles of a day that is likely to be dry.
         """
         distinct = {each.quantity: each for each in statistics}
         shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
         quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
+        crossing = np.full((len(statistics), *shape[1:]), np.nan)
         before = max(each.steps for each in statistics)
         # A path's value is linear in the quantiles, with the same weights everywhere.
         weights = value_at(np.tile(np.eye(len(LEVELS)), (len(scores), 1, 1)), scores[:, None])
@@ -101,8 +108,14 @@ class DaysAhead:
                     quantiles[cell] = sample_quantiles(complete(values, shares))
                     share[cell] = shares[..., 0]
                     so_far[cell] = aggregate(past, edges - start, statistic, self.target)[0]
+                    for chance, each in zip(crossing, statistics if counted else (), strict=False):
+                        if each.quantity == statistic.quantity:
+                            chance[cell[1:]] = each.is_crossed_by(values).mean(axis=-1)
         numbers_of = [list(distinct).index(each.quantity) for each in statistics]
-        return [DayForecast(quantiles[n], share[n], so_far[n], self.measured) for n in numbers_of]
+        return [
+            DayForecast(quantiles[n], share[n], so_far[n], self.measured, chance)
+            for n, chance in zip(numbers_of, crossing, strict=True)
+        ]
 
     def record(self, statistic: DailyStatistic) -> np.ndarray:
         """The statistic of each of ``days`` from the readings, ``(date, station)``."""

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
+from scipy.ndimage import gaussian_filter1d
 
 from fdcore.blend.copula import fewer_paths
 from fdcore.numerics.quantiles import MEDIAN, NORMAL_SCORES, crps, probability_of_crossing
@@ -149,21 +149,22 @@ def chance_of_crossing(
     if limit.level is None:
         return np.full(forecast.share.shape, np.nan)
     chance = probability_of_crossing(forecast.quantiles, limit.level, limit.below)
+    chance = np.where(np.isfinite(forecast.crossing + chance), forecast.crossing, chance)
     return np.where(already_crossed(forecast.so_far, limit, ahead.target), 1.0, chance)
 
 
 def best_warn_at(chance: np.ndarray, crossed: np.ndarray, days: int) -> float:
     """The chance with the best critical success index, shrunk if crossings came on few ``days``.
 
-    A warning counts in part near the threshold, so that no single day decides it.
+    The index is smoothed over the candidates, so that no single day decides it.
     """
     known = np.isfinite(chance + crossed)
     chance, crossed = chance[known], crossed[known]
     if not crossed.any():
         return WARN_AT
     candidates = np.arange(10, 61) / 100
-    warned = expit((chance - candidates[:, None]) / 0.04)
-    csi = warned @ crossed / (crossed.sum() + warned @ (1 - crossed))
+    warned = chance >= candidates[:, None]
+    csi = gaussian_filter1d(warned @ crossed / (crossed.sum() + warned @ (1 - crossed)), 4)
     share = days / (days + _WARN_AT_DAYS)
     return round(float(share * candidates[csi.argmax()] + (1 - share) * WARN_AT), 2)
 

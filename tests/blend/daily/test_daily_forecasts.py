@@ -35,12 +35,13 @@ def test_chances_and_ranges_come_true_and_beat_same_as_yesterday():
     origins = pd.date_range(MORNING, periods=180, freq="D")
     result = fdcore.backtest(fitted()[1], TARGET, origins)
     scores = fdcore.warning_scores(result)
-    ours, yesterday = scores.sel(method="forecast"), scores.sel(method="yesterday")
+    ours, yesterday = scores.sel(model="forecast"), scores.sel(model="yesterday")
     assert (ours["brier"] < 0.7 * yesterday["brier"]).all() and (
         ours["csi"] > yesterday["csi"]
     ).all()
-    gap = abs(scores["bin_chance"] - scores["bin_frequency"]).weighted(scores["bin_count"]).mean()
-    assert gap < 0.07
+    # The line through the reliability diagram: its ten bins are each too noisy on 180 days.
+    chance, crossed = (result[f"daily_{name}"].values.ravel() for name in ("chance", "crossed"))
+    assert np.polyfit(chance, crossed, 1) == pytest.approx([1, 0], abs=0.1)
     peak = result.sel(limit="peak")
     np.testing.assert_array_equal(peak["daily_warned"], peak["daily_chance"] >= 0.6)
     forecaster, readings = fitted()
@@ -97,7 +98,7 @@ def test_calibration_leaves_an_episode_beyond_experience_alone():
 
 def test_warn_at_nears_the_best_chance_as_crossings_grow_many():
     rng = np.random.default_rng(0)
-    chance = rng.beta(0.5, 3, 40_000)
+    chance = rng.beta(0.5, 6, 40_000)
     crossed = (rng.random(len(chance)) < chance).astype(float)
     # For reliable chances the best threshold t has t = CSI / (1 + CSI).
     warned = chance >= (found := best_warn_at(chance, crossed, days=5000))

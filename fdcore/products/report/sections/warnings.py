@@ -49,7 +49,7 @@ def warning_records(
 def _rows(scores: xr.Dataset, day: str, fmt: Formatter) -> list[dict[str, Any]]:
     rows = []
     for method, label in (("forecast", fmt("Forecast")), ("yesterday", fmt("Same as yesterday"))):
-        own = scores.sel({"method": method})
+        own = scores.sel(model=method)
         row = {"label": label, "day": day, "published": method == "forecast"}
         counts = {key: int(own[key]) for key in _COUNTS}
         rows.append(row | counts | {key: float(own[key]) for key in ("csi", "brier")})
