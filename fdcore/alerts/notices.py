@@ -19,6 +19,9 @@ def send_run_alerts(run: Run, workdir: Path) -> list[Note]:
     audience, entries = Audience.of(run.network, workdir), open_entries(workdir)
     failed = [t.variable for t in run.network.targets if t.variable not in run.forecasts]
     unknown = {key for _, key in entries if key.partition("/")[0] in failed}
+    dayless = [t.variable for t in run.network.targets if t.daily and t.variable not in run.daily]
+    days = (key for topic, key in entries if topic == "threshold:daily")
+    unknown |= {key for key in days if key.partition("/")[0] in dayless}
     notices = limit_notices(run, entries) | {
         "trust": _trust_notices(run),
         "silent": _silence_notices(run),

@@ -59,16 +59,29 @@ class Limit:
             return fmt.threshold(self.threshold, step, units)
         level = fmt.threshold(replace(self.threshold, steps=1), step, units)
         span = fmt.span(self.threshold.steps * step)
-        text = {
-            "mean": fmt("{crossing} as the day's mean", crossing=level),
-            "sum": fmt("{crossing} as the day's total", crossing=level),
-            "max": fmt(
-                "{crossing} as the day's highest mean over {span}", crossing=level, span=span
-            ),
-            "min": fmt(
-                "{crossing} as the day's lowest mean over {span}", crossing=level, span=span
-            ),
-        }[self.statistic]
+        if self.statistic in ("mean", "sum"):
+            text = fmt(
+                "{crossing} as the day's mean"
+                if self.statistic == "mean"
+                else "{crossing} as the day's total",
+                crossing=level,
+            )
+        elif self.threshold.total:
+            text = fmt(
+                "{crossing} as the day's highest total over {span}"
+                if self.statistic == "max"
+                else "{crossing} as the day's lowest total over {span}",
+                crossing=level,
+                span=span,
+            )
+        else:
+            text = fmt(
+                "{crossing} as the day's highest mean over {span}"
+                if self.statistic == "max"
+                else "{crossing} as the day's lowest mean over {span}",
+                crossing=level,
+                span=span,
+            )
         if self.date is None:
             return text
         date = fmt.date(self.date, "{weekday} {day} {mon}")

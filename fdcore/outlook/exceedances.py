@@ -1,6 +1,7 @@
 """Which limits are crossed, where, and on what grounds: readings, forecasts or rejected values."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from .result import Run
 from .trust import outage_limits
 
 LIKELY = 0.5
-_REJECTED_TIME, _REJECTED_STEPS = pd.Timedelta(days=1), 3  # the longer is how far back to look
+_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+_REJECTED_STEPS = 3  # or a day, if that is longer: how far back a rejected reading counts
 
 
 def likely_exceedances(run: Run, since: pd.Timestamp | None = None) -> list[Exceedance]:
@@ -26,7 +28,7 @@ def likely_exceedances(run: Run, since: pd.Timestamp | None = None) -> list[Exce
 
     Rejected readings count if they are recent, or later than ``since``.
     """
-    recent = run.issued - max(_REJECTED_TIME, _REJECTED_STEPS * run.network.step)
+    recent = run.issued - max(_DAY, _REJECTED_STEPS * run.network.step)
     found: list[Exceedance] = []
     for variable in run.forecasts:
         limits = limits_of(run, variable)
@@ -38,11 +40,13 @@ def likely_exceedances(run: Run, since: pd.Timestamp | None = None) -> list[Exce
 
 def limits_of(run: Run, variable: str) -> list[Limit]:
     """Its thresholds, then each of its daily limits on each day."""
-    limits = [Limit(variable, each) for each in run.network.target(variable).thresholds]
+    target = run.network.target(variable)
+    limits = [Limit(variable, each) for each in target.thresholds]
     if (daily := run.daily.get(variable)) is not None:
         keys = ("statistic", "level", "steps", "below", "warn_at", "method")
         for *settings, method in zip(*(daily[key].values.tolist() for key in keys), strict=True):
-            if np.isfinite((threshold := Threshold(*settings)).level):
+            threshold = replace(Threshold(*settings), total=kind_of(target).adds)
+            if np.isfinite(threshold.level):
                 limits += [Limit(variable, threshold, method, d) for d in daily.indexes["date"]]
     return limits
 
@@ -125,9 +129,13 @@ def _unconfirmed(run: Run, limits: list[Limit], since: pd.Timestamp) -> Iterator
         return
     recent = run.readings.isel(time=run.readings.indexes["time"] > since)
     rejected, times = rejected_values(recent, limits[0].variable).values, recent.indexes["time"]
-    stations, taken = run.stations, set()
+    partial = flag_reasons(recent, limits[0].variable).values == Reason.INCOMPLETE
+    stations, taken, step = run.stations, set(), run.network.step
     for limit in sorted(limits, key=lambda each: -each.sign * each.threshold.level):
         beyond = _beyond(limit.threshold, rejected)
+        span = _DAY if limit.statistic in ("mean", "sum") else limit.threshold.steps * step
+        if span > max(step, _HOUR):  # a step with too few readings is routine, and says little
+            beyond &= ~partial
         for number in np.flatnonzero(beyond.any(axis=0)):
             if (number, limit.sign) not in taken:
                 taken.add((number, limit.sign))

@@ -181,6 +181,10 @@ def _alerts(run: Run, variable: str, fmt: Formatter) -> list[str]:
                 **words(already),
             )
         )
+    keys = {each.key for each in _expected(run, variable)}
+    expected = first(lambda e: e.key in keys)
+    if len(expected) == 1 and expected == already and expected[0].start == run.times[0]:
+        sentences += _continuation(expected.pop(), fmt)
     if rejected := first(lambda e: e.state == "unconfirmed" and not e.is_false):
         sentences.append(
             fmt(
@@ -192,8 +196,7 @@ def _alerts(run: Run, variable: str, fmt: Formatter) -> list[str]:
                 **words(rejected),
             )
         )
-    keys = {each.key for each in _expected(run, variable)}
-    if expected := first(lambda e: e.key in keys):
+    if expected:
         sentences += _forecast(expected, words(expected), fmt)
     if held := first(lambda e: e.state == "held"):
         sentences.append(
@@ -216,6 +219,17 @@ def _alerts(run: Run, variable: str, fmt: Formatter) -> list[str]:
             )
         )
     return sentences
+
+
+def _continuation(alert: Exceedance, fmt: Formatter) -> Iterator[str]:
+    yield fmt(
+        "It is likely to stay so through {end}."
+        if alert.threshold.warn_at >= LIKELY
+        else "It may stay so through {end}.",
+        end=fmt.local(alert.spells[0].end),
+    )
+    if len(alert.spells) > 1:
+        yield fmt("A separate spell follows from {start}.", start=fmt.local(alert.spells[1].start))
 
 
 def _forecast(alerts: list[Exceedance], words: dict[str, str], fmt: Formatter) -> Iterator[str]:

@@ -21,7 +21,7 @@ Verdict = Literal["good", "reduced", "none"]
 
 _SILENT_STEPS, _SILENT_TIME = 3, pd.Timedelta(hours=3)  # the longer of them, unless one is set
 _DAY = pd.Timedelta(days=1)
-_DOUBTS = ("beyond_experience", "guidance_absent", "guidance_partial", "bands_uncalibrated")
+_DOUBTS = ("guidance_absent", "guidance_partial", "bands_uncalibrated")
 # Live scores count from this many forecasts and readings on; with fewer, one bad day decides.
 _MIN_FORECASTS, _MIN_READINGS = 24, 200
 _POOR_COVERAGE, _POOR_SKILL = 0.7, -0.2
@@ -85,6 +85,9 @@ def trust_of(run: "Run", variable: str) -> Trust:
     if readings.verdict == "none":
         return readings
     doubts = [note for note in run.notes(variable) if note.code in _DOUBTS]
+    beyond = forecast.get("beyond_experience")
+    if beyond is not None and beyond.any():
+        doubts.append(Note("trust_unfamiliar", stations=np.array(run.stations)[beyond.values]))
     if ahead := [each for each in run.read.get("ahead", ()) if each["variable"] == variable]:
         doubts.append(Note("trust_clock", stations=[each["station"] for each in ahead]))
     reasons = (*readings.reasons, *doubts, *_poor_scores(run.skill.get(variable)))

@@ -1,6 +1,7 @@
 """A network's status as a person reads it."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,10 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
     if run := status["last_run"]:
         yield f"\nLast run: issued {clock(run['issued'])}, published {clock(run['published'])}"
         # What was said while there was trust must not pass for the present.
-        lost = any(variable["trust"] == "none" for variable in status["variables"].values())
-        summary = [] if lost else run["summary"]
+        trusted = [variable["trust"] != "none" for variable in status["variables"].values()]
+        if len(trusted) != len(run["summary"]):  # a variable failed, or the settings have changed
+            trusted = [all(trusted)] * len(run["summary"])
+        summary = compress(run["summary"], trusted)
         yield from _listed([*summary, *(f"warning: {text}" for text in run["warnings"])])
     for work, failure in status["failures"].items():
         yield f"\nThe last {work} FAILED, on {clock(failure['time'])}: {failure['cause']}"

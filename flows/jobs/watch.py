@@ -9,6 +9,7 @@ import xarray as xr
 
 from fdcore.alerts.channels import Audience
 from fdcore.alerts.events import alertable, as_alert, as_notice, rise_is_leak
+from fdcore.alerts.ledger import open_entries
 from fdcore.analyses.watch import DETECTORS, Event, WatchResult, WatchState, watch
 from fdcore.analyses.watch.live import fingerprint_of
 from fdcore.analyses.watch.replay import not_watched
@@ -45,12 +46,12 @@ def run_watch(
     workspace.pull()
     if start is None and end is None and method is None:
         with workdir_lock(workspace.workdir, "watch"):
-            results = _live(workspace)
+            results, ids = _live(workspace)
     else:
-        results = _replay(workspace, start, end)
+        results, ids = _replay(workspace, start, end), {}
     warn(notes := not_watched(results))
     events = sorted((e for r in results for e in r.events), key=lambda event: event.raised)
-    write_json([as_alert(event, network) for event in events], output)
+    write_json([{"id": ids.get(event)} | as_alert(event, network) for event in events], output)
     picture = write_watch_page(results, notes, network, page)
     log.info("The events are in %s, and their page is %s", output, page)
     return Analysis(events, picture)
@@ -101,8 +102,10 @@ def _replay(
     return results
 
 
-def _live(workspace: Workspace) -> list[WatchResult]:
-    network, record, results, notices = workspace.network, workspace.record(), [], []
+def _live(workspace: Workspace) -> tuple[list[WatchResult], dict[Event, str]]:
+    """With the ids of the alerts that are open."""
+    network, record, results = workspace.network, workspace.record(), []
+    current: dict[str, Event] = {}
     (oldest, newest), roster = record.span(), record.roster
     for target in network.targets:
         name, path = target.variable, paths.watch_state(workspace.workdir, target.variable)
@@ -116,8 +119,11 @@ def _live(workspace: Workspace) -> list[WatchResult]:
         since = oldest if state.checkpoint is None else state.checkpoint + network.step
         result = state.advance(_load(workspace, since, newest), target, settings, roster.sums)
         results.append(replace(result, events=alertable(result.events, network)))
-        current = state.current_events(results[-1].events, newest)
-        notices += [as_notice(key, event, network) for key, event in current.items()]
+        current |= state.current_events(results[-1].events, newest)
         state.save(path)
+    notices = [as_notice(key, event, network) for key, event in current.items()]
     warn(Audience.of(network, workspace.workdir).send("watch", notices))
-    return results
+    entries = open_entries(workspace.workdir)
+    return results, {
+        e: entries["watch", k]["id"] for k, e in current.items() if ("watch", k) in entries
+    }

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from fdcore.alerts.ledger import open_alerts
 from tests.alerts.webhook import listening
 from tests.guidance.sites import Site
 
@@ -79,12 +80,16 @@ def test_standing_alerts_and_an_open_leak_are_not_told_again_but_clear(
         ledger.write_text(ledger.read_text().replace(told, digest))
         monkeypatch.setenv("FDCAST_ALERT_URLS", hook.url)
 
-        progress = go_on("next-hour.csv")
-        assert hook.take() == []
+        def marks():
+            return {a["id"]: a["acknowledged"] for a in open_alerts(tmp_path / "town")}
+
+        before, progress = marks(), go_on("next-hour.csv")
+        assert hook.take() == [] and marks() == before and len(before) == 5
         assert "cannot be read" not in progress
         assert "whole record" not in progress  # the detector goes on from where it was
         (leak,) = json.loads((tmp_path / "events.json").read_text())
         assert (leak["start"], leak["status"]) == ("2024-01-31T10:00:00Z", "open")
+        assert leak["id"] in before
 
         go_on("next-days.csv")
         told = " ".join(hook.take())

@@ -13,8 +13,10 @@ import rasterio.warp
 import xarray as xr
 
 from benchmarks.first_run import ISSUE_TIME, write_beijing
+from fdcore.alerts.ledger import Notice, open_alerts
 from fdcore.workdir.runs import read_record
 from fdflows.cli import main
+from fdflows.jobs.common import Workspace
 from fdflows.service.prefect_setup import flush_prefect_queues, prefect_server
 from tests.flows.towns import write_town
 from tests.products.runs import cf_complaints
@@ -132,3 +134,25 @@ def test_a_note_reaches_the_log_and_the_artifact_on_the_networks_clock(client, t
         assert any("so the issue time is Mon 15 Jan 2024 06:00" in str(text) for text in texts)
     page = (folder / "report.html").read_text("utf-8")
     assert "la hora de emisión es el lun 15 ene 2024 06:00" in page
+
+
+def test_an_alert_is_acknowledged_through_a_deployment_without_a_schedule(client, tmp_path):
+    from prefect.flow_engine import run_flow
+
+    from fdflows.deployed.ack import ack
+    from fdflows.service.deployments import Deployment
+
+    config = write_town(tmp_path)
+    workspace = Workspace.open(config, None)
+    deployment = Deployment.register("ack", config, workspace)
+    assert client.read_deployment(deployment.id).schedules == [] and deployment.cron is None
+    deployment.audience.send("watch", [Notice("a", "leak", "A leak", "Over", id="a2b3c4")])
+
+    def trigger(**parameters):
+        run = client.create_flow_run_from_deployment(deployment.id, parameters=parameters)
+        return run_flow(ack, run, {**run.parameters}, return_type="state")
+
+    assert "the open ones are a2b3c4" in trigger(id="nope").message
+    assert trigger(id="a2b3c4", note="<b>hydrant</b> test", false=True).is_completed()
+    (alert,) = open_alerts(workspace.workdir)
+    assert alert["acknowledged"]["note"] == "<b>hydrant</b> test" and alert["acknowledged"]["false"]

@@ -7,10 +7,14 @@ import pandas as pd
 import pytest
 
 from fdcore.text.formats import utc_text
+from fdcore.workdir.runs import read_record
+from fdflows.cli import main
 from fdflows.cli.status_text import status_text
+from fdflows.jobs.common import Workspace
 from fdflows.jobs.status import status_of
 from tests.flows.dropping import Town
-from tests.synthetic import HOUR
+from tests.flows.towns import write_town
+from tests.synthetic import HOUR, city
 
 pytestmark = pytest.mark.usefixtures("lean")
 
@@ -107,3 +111,34 @@ def test_a_stuck_sensor_is_called_stuck(tmp_path, webhook):
     assert "S2 is stuck" in told and "silent" not in told
     state = status_of(town.workspace, town.now)["variables"]["pm25"]["stations"]["S2"]
     assert state["stuck"] and not state["silent"]
+
+
+def test_each_warned_day_is_an_alert_and_a_window_is_none(tmp_path, webhook):
+    limit = 'daily = [{ name = "day", statistic = "mean", above = 1, warn_at = 0.4 }]\n'
+    window = '[[windows]]\nname = "fine"\nlasting = "2h"\nwhen = { pm25 = { below = 900 } }\n'
+    town = Town(tmp_path, more=limit + window)
+    town.config.write_text(town.config.read_text().replace('"6h"', '"24h"'))
+    (summary,) = town.run_on_schedule()["summary"]
+    alerts = json.loads((town.workdir / "latest/alerts.json").read_text("utf-8"))
+    assert [(a["kind"], a["date"], a["end"]) for a in alerts] == [
+        ("daily", "2024-01-21", "2024-01-22T00:00:00Z")
+    ] * 3
+    crossing = "is likely to be above 1 µg/m³ as the day's mean, on Sun 21 Jan"
+    assert crossing in summary.partition(". ")[0] and "Over 1 hour, it is highest" in summary
+    assert [crossing in line for line in webhook.take()] == [True] * 3
+    town.advance(24)
+    town.run_on_schedule()
+    told = "\n".join(webhook.take())
+    assert told.count("on Mon 22 Jan") == told.count("Sun 21 Jan) is closed: the day is over") == 3
+
+
+def test_a_station_that_never_measured_a_variable_is_no_fault(tmp_path):
+    readings = city(days=20, stations=4, gaps=0)
+    readings["pm25"].values[:, 3] = np.nan
+    config = write_town(tmp_path, readings)
+    assert main(["run", str(config), "--direct", "--at", "2024-01-21T00:00Z"]) == 0
+    assert not [text for text in read_record(tmp_path / "town/latest")["warnings"] if "S3" in text]
+    status = status_of(Workspace.open(config, None), pd.Timestamp("2024-01-21 00:30"))
+    pm25 = status["variables"]["pm25"]
+    assert pm25["trust"] == "good"
+    assert not pm25["stations"]["S3"]["silent"] and not pm25["stations"]["S3"]["measures"]
