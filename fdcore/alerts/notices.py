@@ -57,7 +57,7 @@ def _clock_notices(run: Run) -> list[Notice]:
         name, station, value = each["variable"], each["station"], each["value"]
         key, label = f"{name}/{station}", run.network.formatter("en").label(name)
         raised = (
-            f"{station} has sent {label} stamped as far ahead as "
+            f"{station} has sent {label} stamped "
             f"{zoned_text(each['time'], run.network.timezone, year=True)}, which is not used: "
             "check its clock."
         )

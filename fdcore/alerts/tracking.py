@@ -61,9 +61,11 @@ def limit_notices(run: Run, entries: Entries) -> dict[str, list[Notice]]:
         kind = topic.rpartition(":")[2]
         notices[topic].append(Notice(key, kind, raised, ended, bool(cleared), alert.id, **more))
 
+    newest = {
+        name: dict(zip(run.stations, _newest(run, name), strict=True)) for name in run.forecasts
+    }
     for alert in run.exceedances:
-        newest = words.newest[alert.variable][alert.station]
-        seen = {"seen": newest and utc_text(newest)}
+        seen = {"seen": newest[alert.variable][alert.station]}
         extent = None if alert.state == "held" else _extent(alert, run) | seen
         add(alert, words.of(alert), extent=extent)
     for alert, entry, fate in _lapsed(run, run.exceedances, entries):
@@ -103,15 +105,15 @@ def _lapsed_of(run: Run, limit: Limit, rejected: bool, waiting: Entries) -> Iter
     if not entries:
         return
     chances = np.zeros(len(stations)) if rejected else highest_chances(run, limit)
-    newest, out = run.newest_readings(limit.variable), missed >= outage_limits(run.network)[0]
+    missed = np.where(own, missed, missed[own].min())
+    newest, out = _newest(run, limit.variable), missed >= outage_limits(run.network)[0]
     unknown = out.copy()
     for number, entry in entries.items():
-        seen, time = (entry.get("extent") or {}).get("seen"), newest[number]
-        unknown[number] |= bool(missed[number] and seen and time and utc_text(time) <= seen)
+        seen = (entry.get("extent") or {}).get("seen")
+        unknown[number] |= bool(missed[number] and seen and newest[number] <= seen)
     # An estimate is only as well known as the stations that it comes from.
-    blind = (missed[own] > 0).all() or any(unknown[number] and own[number] for number in entries)
-    if not rejected:
-        unknown[~own] = blind or 2 * out[own].sum() >= own.sum()
+    blind = 2 * out[own].sum() >= own.sum() or any(unknown[n] and own[n] for n in entries)
+    unknown[~own] |= blind and not rejected
     for number, entry in entries.items():
         chance, said = float(chances[number]), acknowledgement(entry)
         fate: Literal["held", "fading", "over", "false"] = "over"
@@ -124,6 +126,13 @@ def _lapsed_of(run: Run, limit: Limit, rejected: bool, waiting: Entries) -> Iter
         alert = Exceedance(limit, stations[number], "held", measured, chance, spells)
         alert = replace(alert, rejected=rejected, id=entry["id"], acknowledged=said)
         yield Lapsed(alert, entry, fate)
+
+
+def _newest(run: Run, variable: str) -> list[str]:
+    """The time of each station's newest reading; for an estimate, that of the network's."""
+    own = run.forecasts[variable]["basis"].values == OWN
+    times = [utc_text(time) if time else "" for time in run.newest_readings(variable)]
+    return np.where(own, times, max(times)).tolist()
 
 
 def _extent(alert: Exceedance, run: Run) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import xarray as xr
 from fdcore.kinds import kind_of
 from fdcore.numerics.quantiles import MEDIAN
 from fdcore.target import Threshold
+from fdcore.text.compass import bearing
 from fdcore.text.formatter import Formatter
 
 from .alert import Exceedance, Limit
@@ -284,11 +285,11 @@ def _direction(run: Run, variable: str, fmt: Formatter) -> str:
     ends = _central(run, variable)[:, [0, -1]]
     first, last = kind_of(run.network.target(variable)).running(ends, len(ends))[-1]
     return fmt(
-        "{label}, averaged over the stations, is {first}° on {start} and {last}° on {end}.",
+        "{label}, averaged over the stations, is {first} on {start} and {last} on {end}.",
         label=fmt.name(run.label(variable)),
-        first=f"{first:.0f}",
+        first=bearing(first, fmt),
         start=fmt.local(run.times[0]),
-        last=f"{last:.0f}",
+        last=bearing(last, fmt),
         end=fmt.local(run.times[-1]),
     )
 

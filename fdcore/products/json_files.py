@@ -9,6 +9,7 @@ from typing import Any
 
 from fdcore.notes import Note
 from fdcore.outlook.alert import Exceedance, Spell
+from fdcore.outlook.bulletin import window_sentences
 from fdcore.outlook.drivers import GuidanceUse, drivers_at
 from fdcore.outlook.messages import Messages
 from fdcore.outlook.result import Run
@@ -72,6 +73,7 @@ def write_record(run: Run, products: dict[str, str], folder: Path) -> None:
         "published": datetime.now(UTC),
         "flow_run": run.flow_run,
         "summary": [" ".join(summarise(run, name, fmt)) for name in run.forecasts],
+        "windows": window_sentences(run, fmt),
         "alerts": len(run.exceedances),
         "warnings": run.warnings,
         "products": products,

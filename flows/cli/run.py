@@ -49,7 +49,7 @@ def _print_summary(network: Network, workdir: Path, folder: Path) -> None:
         f"({zone_text(issued, zone)}), with {count_text(record['alerts'], 'alert')} and "
         f"{count_text(len(record['warnings']), 'warning')}."
     )
-    print(*record["summary"], sep="\n")
+    print(*record["summary"], *record["windows"], sep="\n")
     if any(variable["trust"] == "none" for variable in forecast.values()):
         print("Check the sources. To replay a past time on purpose, give it as --at.")
     if latest is not None and latest != issued:

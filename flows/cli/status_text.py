@@ -32,6 +32,7 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
     def clock(time: Any) -> str:
         return local_text(pd.Timestamp(time).tz_localize(None), network.timezone, year=True)
 
+    fmt = network.formatter("en")
     yield f"{network.name}{' (SIMULATED data)' if network.simulated else ''}: {_verdict(status)}"
     yield f"Times are in {zone_text(status['checked'], network.timezone)}."
     for name, variable in status["variables"].items():
@@ -75,7 +76,7 @@ def _lines(status: dict[str, Any], network: Network) -> Iterator[str]:
             time, age = stations[station]["newest_reading"], stations[station]["age_seconds"]
             newest = f"none in {LOOKBACK.days} days"
             if time is not None:
-                newest = f"{clock(time)}  {_ago(age)}"
+                newest = f"{fmt.local(time, year=True)}  {_ago(age)}"
             faults = "".join(f"  {fault}" for fault in _FAULTS if stations[station][fault])
             rows.append(f"{station:<{width}}  {newest}{faults}")
         yield from _listed(rows)

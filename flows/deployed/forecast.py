@@ -54,7 +54,9 @@ def _show(workspace: Workspace, folder: Path, artifacts: Artifacts) -> None:
     issued = pd.Timestamp(record["issued"]).tz_localize(None)
     when = f"Issued {local_text(issued, zone, year=True)} ({zone_text(issued, zone)})"
     when += " from SIMULATED data." if network.simulated else "."
-    artifacts.sentences("summary", [when, *record["summary"], f"The files are in {folder}"])
+    artifacts.sentences(
+        "summary", [when, *record["summary"], *record["windows"], f"The files are in {folder}"]
+    )
     if lines := [alert_line(alert, zone) for alert in open_alerts(workdir)]:
         artifacts.findings("\n".join(["Open alerts:", *lines]))
     for name, variable in record["variables"].items():

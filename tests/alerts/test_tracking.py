@@ -78,3 +78,17 @@ def test_a_false_alarm_does_not_hide_the_next_and_its_note_stays_text(issue, tmp
     assert run.exceedances[0].id in page and note not in page
     issue([0] * 6)
     assert issue(ONCE).exceedances[0].acknowledged is None
+
+
+def test_an_estimate_clears_on_a_new_reading_even_if_readings_always_come_late(tmp_path):
+    def states(chance, later, age):
+        run = limited(with_chances(small_run(), [chance] * 6))
+        forecast, own = run.forecasts["pm25"], run.readings["station"] != "007"
+        ages = (0 * forecast["age"] + age).where(own, float("inf"))
+        basis = forecast["basis"].where(own, "neighbours")
+        forecasts = {"pm25": forecast.assign(basis=basis, age=ages, missed=ages)}
+        run = changed(run, forecasts=forecasts, issued=run.issued + later * HOUR)
+        send_run_alerts(run := with_open_alerts(run, tmp_path), tmp_path)
+        return [each.state for each in run.exceedances]
+
+    assert [states(0.9, 0, 1), states(0.1, 1, 2), states(0.1, 2, 1)] == [["expected"], ["held"], []]

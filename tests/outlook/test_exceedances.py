@@ -136,3 +136,12 @@ def test_an_estimated_place_says_so_and_can_be_left_out(run, tmp_path):
     assert alert["place"] == "estimated" and "(estimated, not measured)" in summary_of(bad)[0]
     quiet = with_settings(bad, alerts=network(alerts={"measured_only": True}).alerts)
     assert quiet.exceedances == [] and "not expected" not in summary_of(quiet)[0]
+
+
+def test_a_crossing_that_has_begun_is_not_announced_as_starting(run):
+    going = with_chances(run, [0.9, 0.9, 0, 0, 0, 0])
+    going.readings["pm25"].values[-1, 2] = 44
+    assert summary_of(changed(going))[:2] == [
+        "PM2.5 is already above 20 µg/m³ at station 007: 44 µg/m³ on Sun 21 Jan 01:00.",
+        "It is likely to stay so through Sun 21 Jan 03:00.",
+    ]
