@@ -55,9 +55,7 @@ def _warning_tables(name: str, result: xr.Dataset, network: Network) -> dict[str
     for limit in network.target(name).daily:
         units = result["observed"].attrs.get("units")
         words = limit_words(limit, network.target(name), units, network.formatter("en"))
-        table = (
-            counts.sel(limit=limit.name, drop=True).to_dataframe(["day", "model"]).reset_index()
-        )
+        table = counts.sel(limit=limit.name, drop=True).to_dataframe(["day", "model"]).reset_index()
         table = table[table["cases"] > 0].replace({"model": {"yesterday": "same as yesterday"}})
         tables[f"{name}: {words} ({limit.name}), in station days"] = table
         bins = overall.sel(limit=limit.name)

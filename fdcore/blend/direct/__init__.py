@@ -26,6 +26,7 @@ from fdcore.target import Target
 from .amounts import CensoredRegression, is_intermittent, lead_correlation
 from .directions import VectorRegression, arc
 
+NAMES = {CensoredRegression: "censored_regression", VectorRegression: "vector_regression"}
 _MAX_CELLS, _MIN_ORIGINS = 300_000, 120
 _DRAWS = 4000  # that carry a correlation to the copula
 
@@ -73,7 +74,7 @@ class DirectBlend(Blend, key="model:direct_blend"):
         mae = [mean_by_lead(abs(kind.nearest(observed, median) - median)) for median in medians]
         inside = covered(quantiles[..., 0], quantiles[..., -1], kind.nearest(observed, medians[1]))
         own: dict[str, Any] = {
-            "names": (*base.names, "vector_regression" if kind.circular else "censored_regression"),
+            "names": (*base.names, NAMES[method]),
             "calibration_mae": np.array(mae),
             "calibration_coverage": mean_by_lead(inside),
             "regression": regression,
