@@ -8,6 +8,7 @@ from fdcore.outlook.bulletin import window_sentences
 from fdcore.products.report.sections.days import bulletin
 from tests.products.days import daily_run, untrusted
 from tests.products.report.pages import report_of
+from tests.products.runs import network, run_of
 
 pytestmark = pytest.mark.usefixtures("no_charts")
 
@@ -54,7 +55,7 @@ def test_without_districts_or_an_index_the_stations_show_their_statistic():
     amount, chance = cells_of(run)["007"][1]
     median = float(run.daily["pm25"]["median"].sel(statistic="law", station="007")[1])
     assert amount.text == f"{median:.3g} µg/m³" and amount.detail.endswith("PM2.5, daily mean")
-    assert (chance.detail, chance.style) == ("> 25", "")
+    assert (chance.detail, chance.style) == ("chance of > 25", "")
 
 
 def test_without_trust_the_table_keeps_its_warnings_and_nothing_is_all_clear(tmp_path):
@@ -66,6 +67,13 @@ def test_without_trust_the_table_keeps_its_warnings_and_nothing_is_all_clear(tmp
     assert "No warning" not in page.text and "of readings fell inside" not in page.text
     assert "cannot be trusted" in page.text and "We cannot tell when the next 6 hours" in page.text
     assert "window found" not in page.html
+
+
+def test_a_limit_on_single_steps_that_is_crossed_now_comes_before_the_days(days, tmp_path):
+    variables = {"pm25": {"thresholds": [{"name": "alert", "above": 50}]}}
+    settings = network(horizon="24h", variables=variables, grid={"resolution": "5km"})
+    text = report_of(run_of(days.readings, settings), tmp_path).text
+    assert text.index("is already above 50") < text.index("Day by day")
 
 
 def test_the_table_in_spanish_has_no_english(days, tmp_path):

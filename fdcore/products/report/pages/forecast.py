@@ -80,6 +80,14 @@ class Section:
     cycles: list[Cycle] = field(default_factory=list)
     dynamics: Dynamics | None = None
 
+    @property
+    def urgent(self) -> bool:
+        """Whether a limit on single steps is crossed now, or may be for all that is known."""
+        return any(
+            each.state != "expected" and not each.limit.date and each.limit.threshold.steps == 1
+            for each in self.exceedances
+        )
+
 
 def write_report(run: Run, path: Path) -> list[Note]:
     """A figure that cannot be drawn is left out. It is named in the page and in the result."""

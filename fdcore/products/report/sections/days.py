@@ -89,6 +89,7 @@ class _Statistic:
             return Line(self.fmt("Not known"), limit, "unknown")
         if self.values["already"][at]:
             return Line(self.fmt("Already"), limit, "warned")
+        limit = limit if named else self.fmt("chance of {crossing}", crossing=limit)
         return Line(self.fmt.chance(self.values["chance"][at]), limit, "warned" if warned else "")
 
     def overview(self) -> Row:

@@ -52,6 +52,8 @@ def atlas(
     if not len(stations):
         return None
     target, units, peak = run.network.target(name), run.units(name), peaks.lead[peaks.order[0]]
+    if circular := kind_of(target).circular:
+        units = "°"
     leads, first = leads_around(peak, target.horizon, most_times)
     forecast = run.forecasts[name].isel(station=stations, lead=leads)
     ends = {"p05": 0, "median": MEDIAN, "p95": -1}
@@ -63,15 +65,16 @@ def atlas(
 
     medians = [source["median"].to_numpy() for source in sources]
     # Red is for hazards, and for sunshine.
-    colours = "YlOrRd" if target.thresholds or target.transform == "clear_sky" else "YlGnBu"
+    hazard = target.thresholds or (target.daily and target.kind != "sum")
+    colours = "YlOrRd" if hazard or target.transform == "clear_sky" else "YlGnBu"
     ramp = Ramp.between(*_range(medians, target), f"{colours}_r" if peaks.lowest else colours)
-    if kind_of(target).circular:
+    if circular:
         ramp, medians = Ramp.around_compass(compass_points(fmt)), [each % 360 for each in medians]
     label, step = fmt.name(run.label(name)), fmt.span(target.step)
     label = fmt("{label}, median for a step of {step}", label=label, step=step)
     levels = [(float(ramp.share(t.level)), t.name) for t in target.thresholds if t.steps == 1]
     ticks = [(share, fmt.name(text)) for share, text in levels if 0 <= share <= 1]
-    caption = with_units(label, units_text(units))
+    caption = label if circular else with_units(label, units_text(units))
     layers = [layer(fmt("Forecast"), caption, replace(ramp, thresholds=ticks), medians, base)]
 
     widths = [(source["p95"] - source["p05"]).to_numpy() for source in sources]
