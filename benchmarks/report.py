@@ -2,6 +2,7 @@
 
 python -m benchmarks.report                                        # docs/benchmarks/speed.md
 python -m benchmarks.report fdcast-demo/demo/latest/report.html    # docs/report.png
+python -m benchmarks.report beijing/latest/report.html bulletin    # docs/bulletin.png
 """
 
 import io
@@ -25,7 +26,8 @@ from .tables import print_head, print_row
 POLLUTANTS = ["pm25", "pm10", "no2", "o3", "so2", "co"]
 CASES = [(20, 1), (20, 6), (1000, 1)]  # stations and variables
 MODELS = ["persistence", "seasonal_naive", "climatology", "sarh"]
-PICTURE = Path(__file__).parents[1] / "docs" / "report.png"
+DOCS = Path(__file__).parents[1] / "docs"
+FEET = {"report": ".pair:visible", "bulletin": ".days"}  # the element at which each picture ends
 
 
 def simulated_run(stations: int, variables: list[str]) -> Run:
@@ -69,20 +71,22 @@ def measure(browser: Browser, folder: Path) -> None:
         print_row(stations, variables, *figures)
 
 
-def photograph(browser: Browser, page: Path) -> None:
-    """From the top of the page to the foot of the map."""
-    tab = browser.new_page(viewport={"width": 1280, "height": 1400}, device_scale_factor=1.5)
+def photograph(browser: Browser, page: Path, name: str = "report") -> None:
+    """From the top of the page to the foot of the map, or of the days."""
+    tab = browser.new_page(viewport={"width": 1280, "height": 2200}, device_scale_factor=1.5)
     tab.goto(page.resolve().as_uri())
-    foot = tab.locator(".pair:visible").first.evaluate("e => e.getBoundingClientRect().bottom")
+    foot = tab.locator(FEET[name]).first.evaluate("e => e.getBoundingClientRect().bottom")
     shot = tab.screenshot(clip={"x": 0, "y": 0, "width": 1280, "height": foot + 10})
     picture = Image.open(io.BytesIO(shot)).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(PICTURE, optimize=True)
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(
+        DOCS / f"{name}.png", optimize=True
+    )
 
 
 if __name__ == "__main__":
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as scratch:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         if len(sys.argv) > 1:
-            photograph(chromium, Path(sys.argv[1]))
+            photograph(chromium, Path(sys.argv[1]), *sys.argv[2:])
         else:
             measure(chromium, Path(scratch))
