@@ -85,7 +85,9 @@ class Rows:
         if not (valid % _QUARTER).any():
             run += -run % _QUARTER
         if self.setting.stamp == "start":
-            gaps = np.diff(np.unique(valid))
+            order = np.lexsort((valid, run))  # runs may be closer together than their leads are
+            gaps = np.diff(valid[order])[np.diff(run[order]) == 0]
+            gaps = gaps[gaps > 0]
             if self.setting.interval is None and not len(gaps):
                 raise InputError(f'{self.table.name}: stamp = "start" needs `interval`, like "1h"')
             interval = self.setting.interval

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from itertools import combinations
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -49,6 +50,8 @@ _NAMES = {  # folded, of the columns that need no setting
     "member": r"(ens|ensemble)?(member|reali[sz]ation)|ens|ensemble|number|miembro",
 }
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_DAY = pd.Timedelta(days=1)
+_UNWRITTEN = bytes(4)  # what a download leaves of the room that it reserved
 _LONGEST_LEAD = np.timedelta64(400, "D")
 _LONGEST_PAST = np.timedelta64(7, "D")  # a run may begin with the analysis that it starts from
 
@@ -83,6 +86,8 @@ class RunTables:
         try:
             for name, data in members(bytes_of(path), str(path)):
                 for table in decode_tables(data, name, setting, setting.timezone or zone, {}):
+                    if table.widths is not None and data.endswith(_UNWRITTEN):
+                        raise Incomplete(Note("guidance_cut_short", place=table.at(-1)))
                     try:
                         headers.append(find_header(table, options, words.preset_spellings()))
                     except (NotReadings, Incomplete) as problem:
@@ -130,7 +135,7 @@ class _Table:
             valid = reference + self._leads(lead_at[0])
         else:
             keys = pd.DataFrame({0: reference, 1: stations[0], 2: variables[0], 3: members})
-            valid = self._utc(time, keys)
+            valid = self._utc(self._at_end_of_day(time), keys)
         usable = self._check_rows(reference, valid, run, time)
         rows = Rows(
             body, usable, reference, valid, stations, members if member_at else None, setting
@@ -182,6 +187,15 @@ class _Table:
             timing = find_timing(header, options, self.contents)
         self.source.date_order = timing.stamps.order or self.source.date_order
         return timing
+
+    def _at_end_of_day(self, time: Timing) -> Timing:
+        """At a daily step a date means its whole day, as that of a reading does."""
+        written = (cell for column in time.columns.values() for cell in self.whole.sample[column])
+        dated = not (time.has_clock or any(re.search(r"\d:\d\d|\d{9}", cell) for cell in written))
+        if not dated or self.source.network.step < _DAY or "stamp" in self.setting.model_fields_set:
+            return time
+        day = (self.setting.interval or _DAY).to_timedelta64().astype("m8[s]")
+        return replace(time, stamps=replace(time.stamps, wall=time.stamps.wall + day))
 
     def _utc(self, timing: Timing, keys: pd.DataFrame | None) -> np.ndarray:
         """``keys`` tell the series apart. Reference times have none: they repeat by design."""
@@ -269,8 +283,17 @@ class _Table:
         titles, known = self.whole.titles, words.preset_spellings()
         meta = find_metadata(titles, run.stamps.wall, self.body.name, "", self.setting, known)
         named = [name for name in (self.body.sheet, meta.station) if self._is_station(name)]
+        named = named or self._stations_within(meta.station)
         name = meta.station if meta.has_station else next(iter(named), EVERYWHERE)
         return np.zeros(len(self.body), np.int32), [name]
+
+    def _stations_within(self, text: str) -> list[str]:
+        """As in ``gfs_Norte``, the longest first. A bare number may be an hour, and names none."""
+        parts = re.findall(r"[^\W_]+", text)
+        spans = ("_".join(parts[a:b]) for a, b in combinations(range(len(parts) + 1), 2))
+        keys = {name_key(span) for span in spans if re.search(r"[^\d_]", span)}
+        found = [name for name in self.source.stations if name_key(name) in keys]
+        return sorted(found, key=len, reverse=True)
 
     def _is_station(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.source.stations)

@@ -13,7 +13,7 @@ from fdcore.settings import load_network
 CONFIG = """\
 name = "town"
 preset = "air-quality"
-horizon = "6h"
+horizon = "{horizon}"
 {top}
 [stations]
 path = "stations.csv"
@@ -46,8 +46,9 @@ class Site:
         (folder / "stations.csv").write_text("station,lat,lon\nNorte,4.7,-74.1\nSur,4.5,-74.1\n")
         self.configure(**settings)
 
-    def configure(self, more="", delay="5h", top=""):
-        (self.folder / "network.toml").write_text(CONFIG.format(more=more, delay=delay, top=top))
+    def configure(self, more="", delay="5h", top="", horizon="6h"):
+        text = CONFIG.format(more=more, delay=delay, top=top, horizon=horizon)
+        (self.folder / "network.toml").write_text(text)
         self.network = load_network(self.folder / "network.toml")
 
     def drop(self, name, contents):

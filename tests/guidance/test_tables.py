@@ -119,6 +119,7 @@ def test_what_can_never_be_right_stops_a_person_and_warns_the_service(
     "spoilt",
     [
         PLAIN[:-20],
+        PLAIN.partition("400")[0] + "4" + "\0" * 60,
         gzip.compress(PLAIN.encode())[:-12],
         PLAIN + "Norte,2024-03-13T00:00Z,2024-0@#,3,4\n" + PLAIN[25:],
         bytes(range(256)) * 9,
@@ -146,3 +147,38 @@ def test_real_runs_come_back_as_pandas_reads_them(shared, tmp_path):
         run, time = (pd.Timestamp(text).tz_localize(None) for text in (row.run, row.time))
         found = runs["t2m"].sel(run=run, lead=time - run, station=row.station)
         assert float(found) == pytest.approx(row.t2m)
+
+
+def test_a_station_is_found_within_the_name_of_its_file(tmp_path):
+    site = Site(tmp_path)
+    site.drop("gfs_Norte.csv", "run,lead,o3\n2024-03-13T00:00Z,1,3\n")
+    site.drop("gfs-sur-00z.csv", "run,lead,o3\n2024-03-13T00:00Z,1,4\n")
+    site.pull()
+    assert site.stored() == {("Norte", 0, 1, "o3"): 3, ("Sur", 0, 1, "o3"): 4}
+
+
+@pytest.mark.parametrize(("value", "warned"), [(1, False), (2, True)])
+def test_files_that_come_together_and_disagree_are_a_warning(value, warned, tmp_path):
+    site = Site(tmp_path)
+    site.drop("a.csv", run_text(0, 1))
+    site.drop("b.csv", run_text(0, value, leads=[12, 36]))
+    site.pull()
+    assert ("guidance_files_disagree" in site.codes) == warned
+
+
+@pytest.mark.parametrize(
+    ("clock", "more", "ends"), [("", "", 24), (" 00:00", "", 0), ("", 'stamp = "end"', 0)]
+)
+def test_at_a_daily_step_a_date_is_its_whole_day_as_for_readings(clock, more, ends, tmp_path):
+    site = Site(tmp_path, more=more, top='step = "1d"', horizon="2d")
+    rows = (f"Norte,2024-03-13,2024-03-{day}{clock},{day}\n" for day in (14, 15))
+    site.drop("a.csv", "station,run,time,o3\n" + "".join(rows))
+    site.pull()
+    assert site.stored() == {("Norte", 0, 24 + ends, "o3"): 14, ("Norte", 0, 48 + ends, "o3"): 15}
+
+
+def test_an_interval_is_that_of_a_runs_leads_however_close_the_runs_are(tmp_path):
+    site = Site(tmp_path, more='stamp = "start"')
+    site.drop("a.csv", run_text(0, leads=[0, 3]) + run_text(1, leads=[0, 3]).partition("\n")[2])
+    site.pull()
+    assert {key[1:3] for key in site.stored()} == {(0, 3), (0, 6), (1, 3), (1, 6)}
