@@ -1,9 +1,11 @@
 """GRIB, editions 1 and 2, through ecCodes: one message in memory at a time."""
 
+import os
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -52,6 +54,7 @@ def read_grib(path: Path, collector: Collector) -> Iterator[RunFile]:
         raise InputError(
             f'{collector.path} is GRIB, which needs ecCodes: pip install "fdcast[grib]"'
         ) from None
+    eccodes.codes_context_set_logging(_nowhere())  # what it prints, it also raises
     meshes: dict[str, Mesh] = {}
     try:
         spans = list(eccodes.codes_extract_offsets_sizes(str(path), eccodes.CODES_PRODUCT_GRIB))
@@ -70,6 +73,12 @@ def read_grib(path: Path, collector: Collector) -> Iterator[RunFile]:
         raise
     except (eccodes.CodesInternalError, ProjError, ValueError, TypeError, IndexError) as error:
         raise Garbled.of(collector.path, error) from None
+
+
+@cache
+def _nowhere() -> TextIO:
+    """ecCodes keeps the stream, so it stays open."""
+    return Path(os.devnull).open("w", encoding="ascii")
 
 
 def _single_fields(data: bytes) -> Iterator[bytes]:

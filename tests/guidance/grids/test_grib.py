@@ -227,6 +227,12 @@ def test_a_message_cut_or_spoilt_anywhere_is_garbled(path):
             loaded(path)
 
 
+def test_eccodes_adds_no_line_of_its_own_to_the_warning(path, capfd):
+    with pytest.raises(Garbled):
+        loaded(written(path, (message() * 2)[:-30]))
+    assert capfd.readouterr().err == ""
+
+
 def test_padding_a_bulletins_header_and_compression_are_no_damage(tmp_path):
     for data in (b"YTUZ98 KWBN 010600\r\r\n" + message() + bytes(100), bz2.compress(message())):
         runs = loaded(written(tmp_path / "run", data))
