@@ -304,4 +304,8 @@ def _with_reminders(warnings: list[Note], workdir: Path) -> list[Note]:
     """Each warning once, and a reminder of every damaged file that still waits for a person."""
     named = {note.values["kept"] for note in warnings if note.code == "archive_month_set_aside"}
     waiting = [Note("damaged_file_waits", path=p) for p in damaged_files(workdir) if p not in named]
+    overdue = {note.values["name"] for note in warnings if note.code == "guidance_overdue"}
+    warnings = [
+        n for n in warnings if n.code != "guidance_run_late" or n.values["source"] not in overdue
+    ]
     return list(dict.fromkeys([*warnings, *waiting]))

@@ -128,3 +128,10 @@ def test_a_grid_keeps_its_maps_and_is_sampled_for_a_station_added_later(tmp_path
     (model,) = load_guidance(network, tmp_path / "town", run, run + pd.Timedelta("2h"))
     assert model.runs["pm"].sel(station="New").values.ravel() == pytest.approx([40_450] * 3)
     assert model.maps["pm"][0, 0, :, 0].values == pytest.approx(1000 * model.maps["y"].values)
+
+
+def test_a_late_run_is_one_warning(tmp_path):
+    town(tmp_path, range(1, 20))
+    service = Workspace.open(tmp_path / "network.toml", None)
+    codes = [note.code for note in run_forecast(service).warnings]
+    assert {"guidance_overdue", "guidance_run_late"}.intersection(codes) == {"guidance_overdue"}
