@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from fdcore.notes import Note
@@ -22,3 +23,5 @@ class RunBatch:
     # The message of an InputError. It stops a command, and is a warning in a scheduled run.
     refusal: str | None = None
     maps: xr.Dataset | None = None
+    # Of a backfill: it gives way to what is stored of its own runs, and of those up to this older.
+    gives_way: pd.Timedelta | None = None

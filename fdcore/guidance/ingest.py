@@ -126,6 +126,8 @@ class _Ingester:
             self._refuse(InputError(batch.refusal))
         if batch.runs is not None and batch.runs.data_vars:
             cube = Cube.of(batch.runs)
+            if batch.gives_way is not None:
+                cube = self._unstored(cube, batch.gives_way.to_timedelta64())
             months = cube.run.astype("M8[M]")
             for month in np.unique(months):
                 if any(cube.units_differ(held) for held in self._buffer[month][-20:]):
@@ -140,9 +142,24 @@ class _Ingester:
         if self._held > _BUFFER_VALUES:
             self._stage()
 
+    def _unstored(self, cube: Cube, within: np.timedelta64) -> Cube:
+        """Without the series that the store has of the same run, or of one ``within`` before it."""
+        values = cube.values.copy()
+        for stored in self.store.cubes(cube.run.min() - within, cube.run.max()):
+            age = cube.run[:, None] - stored.run
+            near = (age >= np.timedelta64(0)) & (age <= within)
+            columns = pd.Index(stored.station).get_indexer(cube.station)
+            held = dict(zip(stored.variables, np.isfinite(stored.values).any(axis=2), strict=True))
+            for name, own in zip(cube.variables, values, strict=True):
+                if name in held:
+                    has = (near @ held[name])[:, columns] & (columns >= 0)
+                    np.copyto(own, np.nan, where=has[:, None])
+        return replace(cube, values=values)
+
     def _stage(self) -> None:
         for cubes in filter(None, self._buffer.values()):
             if len((given := merged(cubes).trimmed()).run):
+                self._check_agreement(cubes, given)
                 self._stage_changes(given)
         for run in sorted(self._maps)[-RECENT:]:
             *earlier, last = filter(None, [self.store.maps_of(run), *self._maps[run]])
@@ -151,6 +168,16 @@ class _Ingester:
         self._buffer.clear()
         self._maps.clear()
         self._held = 0
+
+    def _check_agreement(self, cubes: list[Cube], given: Cube) -> None:
+        """Files that come together and disagree are seldom corrections of each other."""
+        firsts = merged(cubes[::-1], like=given).values
+        differs = (np.abs(firsts - given.values) > 0).any(axis=(2, 3))
+        for variable, part in np.argwhere(differs)[:1]:
+            name, run = [*given.variables][variable].partition("|")[0], given.run[part]
+            about = {"name": self.setting.name, "column": name, "run": pd.Timestamp(run)}
+            if not any(note.code == "guidance_files_disagree" for note in self.warnings):
+                self.warnings.append(Note("guidance_files_disagree", values=about))
 
     def _stage_changes(self, given: Cube) -> None:
         cubes = list(self.store.cubes(given.run[0], given.run[-1]))

@@ -14,6 +14,7 @@ import math
 import time
 from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,9 @@ class Feed:
                         {"since": str(since), "until": str(rest), "missing": missing}
                     )
             usable = part["run"].values + self.publication.to_timedelta64()
-            yield self._batch(part.assign_coords(usable=("run", usable)))
+            batch = self._batch(part.assign_coords(usable=("run", usable)))
+            # Previous days are older than what was fetched live in the hours before their run.
+            yield replace(batch, gives_way=0 * HOUR if single else cycle - HOUR)
 
     def rest(self, warning: Note) -> RunBatch:
         """An archive that refuses, as on a plan without it, is asked again tomorrow."""

@@ -5,6 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from fdcore.guidance.dataset import load_guidance
+from fdcore.guidance.ingest import pull_guidance
+from fdcore.products.csv import run_tables
 from fdcore.settings import load_network
 from fdflows.cli import main
 from tests.flows.towns import write_town
@@ -52,3 +54,25 @@ def test_a_wrong_variable_stops_a_command_and_an_outage_does_not(server, tmp_pat
     server.fail(".", (503, {"error": True, "reason": "The service is overloaded"}))
     assert main(["run", town(tmp_path / "b", server), "--direct"]) == 0
     assert "overloaded" in capsys.readouterr().err
+
+
+def test_a_backfill_that_starts_again_fills_in_only_what_is_not_stored(server, clock, tmp_path):
+    def pulled(*variables):
+        (tmp_path / "stations.csv").write_text("station,lat,lon\nNorte,40,-3\n")
+        (tmp_path / "network.toml").write_text(
+            'name = "n"\npreset = "river"\n[stations]\npath = "stations.csv"\n[[guidance]]\n'
+            f'kind = "open-meteo"\nurl = "{server.url}"\nbackfill = "3d"\n'
+            f"variables = {list(variables)}\n"
+        )
+        network = load_network(tmp_path / "network.toml")
+        pull_guidance(network, tmp_path / "n", now=pd.Timestamp(clock.seconds, unit="s"))
+        rows = pd.concat(run_tables(network, tmp_path / "n", "open-meteo"))
+        return rows.set_index(["variable", "run", "time"])["value"].sort_index()
+
+    for hours in (0, 5, 7, 5, 7):  # some live runs fall on the backfill's hours, and some between
+        clock.advance(f"{hours}h")
+        before = pulled("precipitation")
+    after = pulled("precipitation", "cloud_cover")
+    live = slice("2026-09-10 12:00", None)
+    pd.testing.assert_series_equal(after["precipitation"][live], before["precipitation"][live])
+    assert after["cloud_cover"].index.unique("run").size > 10
