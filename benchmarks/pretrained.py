@@ -29,7 +29,7 @@ from .networks import BENCHMARKS, Benchmark
 from .tables import print_table
 
 WITH, WITHOUT, MEMBER, PEER = "blend with it", "blend without", "`pretrained` alone", "Chronos-2"
-WINDOWS, ORIGINS_PER_WINDOW, BETWEEN_ORIGINS = 4, 3, "31h"
+WINDOWS, ORIGINS_PER_WINDOW, BETWEEN_ORIGINS = 3, 2, "37h"
 
 
 @dataclass
