@@ -92,10 +92,10 @@ def test_settings_at_odds_with_the_kind_are_refused(tmp_path, table, message):
 
 
 def test_compass_points_are_averaged_on_the_circle(tmp_path):
-    points = ["NNO", "NNE", "SO", "O", "calm", "ESE"]
+    points = ["NNO", "NNE", "SO", "O", "calm", "ESE", "Calib", "S"]
     site = Site(tmp_path, "[variables.wind_direction]", preset="weather", step="2h")
     table = rows("A", "2024-07-01 01:00", points, variable="Dirección del viento")
-    assert list(loaded(site, "wind_direction", table.assign(temp=20))) == [0, 247.5, 112.5]
+    assert list(loaded(site, "wind_direction", table.assign(temp=20))) == [0, 247.5, 112.5, 180]
 
 
 def test_values_beyond_the_instruments_limits_are_used_and_given_back(tmp_path):

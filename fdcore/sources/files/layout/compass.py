@@ -24,6 +24,7 @@ def compass_degrees(text: str) -> float | None:
 def is_compass(label: str, cells: Iterable[str]) -> bool:
     """Whether a column holds such points. Under another name, "N" and "NO" alone are codes."""
     texts = {text for cell in cells if not _NO_DIRECTION.fullmatch(text := cell[:40].upper())}
-    if not texts or not texts <= _DEGREES.keys():
+    points = texts & _DEGREES.keys()
+    if 2 * len(points) <= len(texts):  # a few other words, such as "Calib", are gaps
         return False
-    return bool(_LABEL.search(label)) or any(len(text) > 1 for text in texts - {"NO"})
+    return bool(_LABEL.search(label)) or any(len(text) > 1 for text in points - {"NO"})
