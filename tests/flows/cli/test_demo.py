@@ -19,7 +19,8 @@ def test_the_demo_publishes_everything_and_says_that_it_is_simulated(tmp_path, m
     stations = record["variables"]["pm25"]["stations"]
     assert stations.pop("School")["basis"] == "neighbours"
     assert not any(station["models_missing"] for station in stations.values())
-    assert 0 < len(json.loads((latest / "alerts.json").read_text("utf-8"))) < len(stations)
+    alerts = json.loads((latest / "alerts.json").read_text("utf-8"))
+    assert 0 < sum(alert["kind"] == "threshold" for alert in alerts) < len(stations)
     assert "Simulated data." in (latest / "report.html").read_text("utf-8")
 
 

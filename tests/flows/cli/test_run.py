@@ -100,7 +100,7 @@ def test_a_variable_or_grid_that_fails_costs_only_itself(tmp_path, monkeypatch, 
     monkeypatch.setattr(stages, "forecast_grid", lambda *_: 1 / 0)
     assert run(write_town(tmp_path, readings, "[variables.no2]"), "--at", "2024-01-18") == 0
     record, err = read_record(tmp_path / "town/latest"), capsys.readouterr().err
-    assert record["variables"]["no2"] == {"status": "failed"}
+    assert [record["variables"]["no2"][key] for key in ("status", "trust")] == ["failed", "none"]
     assert record["products"]["grid.nc"] == "skipped"
     for loss in ("Nitrogen dioxide is not forecast: ", "PM2.5 has no grid: ZeroDivisionError"):
         assert loss in err and any(warning.startswith(loss) for warning in record["warnings"])

@@ -69,7 +69,8 @@ def test_stations_with_one_reading_or_none_are_forecast_and_the_record_says_from
     forecast = _run(site)
     assert forecast.sizes["station"] == 11 and np.isfinite(forecast["pm25_quantiles"]).all()
     notes = " ".join(_record(site)["warnings"])
-    assert "S9" in notes and "S10" in notes
+    assert "S9" in notes and "S10" not in notes  # which never measured it
+    assert _record(site)["variables"]["pm25"]["stations"]["S10"]["basis"] == "neighbours"
 
 
 def test_missing_newest_readings_widen_the_bands_but_do_not_move_the_start(tmp_path):
