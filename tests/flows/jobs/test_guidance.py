@@ -7,12 +7,13 @@ import pytest
 import xarray as xr
 
 from fdcore.guidance.dataset import load_guidance
+from fdcore.notes import Note
 from fdcore.settings import Network
 from fdcore.workdir.model_store import ModelStore
 from fdcore.workdir.runs import read_record
 from fdflows.cli import main
 from fdflows.jobs.common import Workspace
-from fdflows.jobs.forecast import run_forecast
+from fdflows.jobs.forecast import _with_reminders, run_forecast
 from tests.flows.towns import write_town
 from tests.synthetic import city
 
@@ -131,7 +132,6 @@ def test_a_grid_keeps_its_maps_and_is_sampled_for_a_station_added_later(tmp_path
 
 
 def test_a_late_run_is_one_warning(tmp_path):
-    town(tmp_path, range(1, 20))
-    service = Workspace.open(tmp_path / "network.toml", None)
-    codes = [note.code for note in run_forecast(service).warnings]
-    assert {"guidance_overdue", "guidance_run_late"}.intersection(codes) == {"guidance_overdue"}
+    overdue = Note("guidance_overdue", name="a", newest=pd.Timestamp("2024-01-20"))
+    same, other = (Note("guidance_run_late", "pm25", source=name) for name in "ab")
+    assert _with_reminders([overdue, same, other], tmp_path) == [overdue, other]
