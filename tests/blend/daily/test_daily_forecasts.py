@@ -39,13 +39,16 @@ def test_chances_and_ranges_come_true_and_beat_same_as_yesterday():
     assert (ours["brier"] < 0.7 * yesterday["brier"]).all() and (
         ours["csi"] > yesterday["csi"]
     ).all()
-    # The line through the reliability diagram: its ten bins are each too noisy on 180 days.
+    # The reliability diagram's slope. Its height is the luck of the short training period's mean.
     chance, crossed = (result[f"daily_{name}"].values.ravel() for name in ("chance", "crossed"))
-    assert np.polyfit(chance, crossed, 1) == pytest.approx([1, 0], abs=0.1)
+    assert np.polyfit(chance, crossed, 1)[0] == pytest.approx(1, abs=0.1)
     peak = result.sel(limit="peak")
     np.testing.assert_array_equal(peak["daily_warned"], peak["daily_chance"] >= 0.6)
     forecaster, readings = fitted()
-    daily = forecaster.daily(forecaster.issue(readings, origins), readings, LIMITS)
+    issued = forecaster.issue(readings, origins)
+    paths_alone = replace(forecaster, daily_calibration=None).daily(issued, readings, LIMITS)
+    assert ours["brier"].mean() < np.mean((paths_alone["chance"].values.ravel() - crossed) ** 2)
+    daily = forecaster.daily(issued, readings, LIMITS)
     observed = result["daily_observed"].values
     assert 0.84 < np.mean((daily["p05"] <= observed) & (observed <= daily["p95"])) < 0.97
 
@@ -104,7 +107,8 @@ def test_warn_at_nears_the_best_chance_as_crossings_grow_many():
     warned = chance >= (found := best_warn_at(chance, crossed, days=5000))
     csi = (warned @ crossed) / np.maximum(warned, crossed).sum()
     assert found == pytest.approx(csi / (1 + csi), abs=0.03) and found < WARN_AT - 0.03
-    assert best_warn_at(chance, crossed, days=1) == best_warn_at(chance, 0 * crossed, 0) == WARN_AT
+    assert best_warn_at(chance, crossed, days=20) == pytest.approx((found + WARN_AT) / 2, abs=0.01)
+    assert best_warn_at(chance, 0 * crossed, days=0) == WARN_AT
 
 
 def test_a_daily_backtest_of_one_station_has_scores():
