@@ -180,10 +180,10 @@ class Blend(Model, key="model:blend"):
         without = transform.inverse_last(unguided.quantiles, times) if guided else quantiles
         if guided:
             forecasts = guided.member_medians(self.stacked, forecasts, transform, times)
-        pooled = self.pool.forecast(window, rows, quantiles, past) if self.pool else None
+        pooled = self.pool.forecast(window, rows, without, past) if self.pool else None
         theirs = list(pooled.members) if pooled else []
         if pooled:
-            quantiles, without = pooled.with_stack(quantiles), pooled.with_stack(without)
+            quantiles, without = pooled.with_guided(quantiles, without), pooled.with_stack(without)
             transformed, notes = transform.forward_last(quantiles, times), notes + pooled.notes
         if episodes.chance.any():
             quantiles, without = episodes.mixed(quantiles, times), episodes.mixed(without, times)
@@ -228,9 +228,8 @@ class Blend(Model, key="model:blend"):
             issued["without_guidance"] = issued["quantiles"].copy(data=without)
             issued["guided"] = (CELL, np.zeros(quantiles.shape[:-1]))
         if guided:
-            share = pooled.weights[0][..., None] if pooled else 1
             slope = (1 - episodes.chance) * transform.slope(unguided.centre, times)
-            issued = issued.assign(guided.variables(share * slope))
+            issued = issued.assign(guided.variables(slope))
         return issued
 
     def _seeing_episodes(

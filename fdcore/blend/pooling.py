@@ -98,6 +98,15 @@ class Pooled:
         widened = _widened(mean, self.widths[..., None, None])
         return np.clip(widened, self.target.lower, self.target.upper)
 
+    def with_guided(self, guided: np.ndarray, stack: np.ndarray) -> np.ndarray:
+        """The members do not know the weather, so they are pooled with the ``stack`` that does not
+        either. What that changes is added to ``guided``, less as guidance has narrowed the band.
+        """
+        narrow, wide = (np.ptp(quantiles, axis=-1, keepdims=True) for quantiles in (guided, stack))
+        share = np.divide(narrow, wide, out=np.ones(wide.shape), where=narrow < wide)
+        moved = np.sort(guided + share * (self.with_stack(stack) - stack))
+        return np.clip(moved, self.target.lower, self.target.upper)
+
 
 @dataclass(frozen=True, eq=False)
 class Pool(Stored, key="pool"):

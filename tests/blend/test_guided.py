@@ -1,10 +1,13 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 from fdcore import Forecaster, Guidance, backtest, scores
+from fdcore.models import MODELS
+from fdcore.models.sarh import Sarh
+from fdcore.numerics.quantiles import NORMAL_SCORES
 from tests.synthetic import as_readings, hourly_target, runs_of, windy_city
 
 MEMBERS = ("sarh", "cycle_arima", "kernel", "boosted")
@@ -172,3 +175,18 @@ def test_the_raw_model_is_a_reference_also_at_a_station_without_readings():
     assert issued["reference"].values.tolist() == ["without_guidance", "nwp"]
     np.testing.assert_allclose(issued["references"][1, ..., 0], 2 * truth[1001:1013], rtol=1e-6)
     assert np.isfinite(issued["references"]).all()
+
+
+@dataclass(frozen=True, eq=False)
+class Blind(Sarh):
+    def predict_quantiles(self, readings, origins):
+        sd = 0.12 * self.target.leads[:, None, None] ** 0.5
+        return self.predict(readings, origins)[..., None] * np.exp(sd * NORMAL_SCORES)
+
+
+def test_a_pooled_member_that_does_not_know_the_weather_does_not_dilute_it(guided, monkeypatch):
+    monkeypatch.setitem(MODELS, "blind", f"{__name__}:Blind")
+    pooled = Forecaster.fit(PAST, replace(CHEAP, models=(*CHEAP.models, "blind")), model())
+    both = (f.issue(READINGS, ORIGINS, guidance=model()) for f in (pooled, guided))
+    with_it, without = (scores(i["quantiles"], observed(i))["crps"] for i in both)
+    assert pooled.blend.pool is not None and with_it < 1.03 * without

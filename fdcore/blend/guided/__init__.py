@@ -120,7 +120,8 @@ class GuidedBlend(Stored, key="guided_blend"):
         blended = stack.apply(window, origins, in_units, extra)
         rivals = np.array([members[0], blended.centre])
         losses = np.abs(transform.inverse(rivals, valid) - transform.inverse(observed, valid))
-        gain, by_lead = _significant_gain(losses, origins // (5 * series.day))
+        block = int(np.clip(np.ptp(origins) / 12, series.day, 5 * series.day))
+        gain, by_lead = _significant_gain(losses, (origins - origins[0]) // block)
         saved = _saved(observed, members[0], blended.centre, calibration)
         ages = {model.name: model.age_at(times[origins]) for model in series.runs}
         return cls(
