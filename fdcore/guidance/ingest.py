@@ -177,7 +177,7 @@ class _Ingester:
             name, run = [*given.variables][variable].partition("|")[0], given.run[part]
             about = {"name": self.setting.name, "column": name, "run": pd.Timestamp(run)}
             if not any(note.code == "guidance_files_disagree" for note in self.warnings):
-                self.warnings.append(Note("guidance_files_disagree", values=about))
+                self.warnings.append(Note("guidance_files_disagree", **about))
 
     def _stage_changes(self, given: Cube) -> None:
         cubes = list(self.store.cubes(given.run[0], given.run[-1]))

@@ -70,8 +70,6 @@ class ModelStore:
     def __post_init__(self) -> None:
         places = network_roster(self.network, Archive(self.workdir)).places
         excluded: Any = dict.fromkeys(_NOT_FINGERPRINTED, True) | {"compute": {"scheduler"}}
-        if not self.network.guidance:
-            excluded["guidance"] = True  # so that models stored before there was any stay good
         self.fingerprints = {
             "fdcast was upgraded": version("fdcast"),
             "the settings changed": _digest(self.network.model_dump_json(exclude=excluded)),

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from fdcore.guidance.store import RunStore
     from fdcore.readings.archive import archive_folder
-    from fdcore.text.formats import count_text
+    from fdcore.text.formats import count_text, local_text
 
     with open_workspace(arguments) as workspace:
         read = workspace.pull(guidance=True)
@@ -33,6 +33,9 @@ def run(arguments: argparse.Namespace) -> None:
             store = RunStore(workspace.workdir, name)
             held = "No run is stored yet."
             if span_of_runs := store.span():
-                held = f"The runs in {store.folder} are from {workspace.local(*span_of_runs)}."
+                # A reference time is an instant, also where the network's steps are days.
+                zone = workspace.network.timezone
+                period = " to ".join(local_text(time, zone, year=True) for time in span_of_runs)
+                held = f"The runs in {store.folder} are from {period}."
             new = count_text(source["new"], "new run")
             print(f"{name}: {new}, {source['changed']:,} added to or corrected. {held}")

@@ -8,8 +8,6 @@ import xarray as xr
 
 from fdcore.guidance.dataset import load_guidance
 from fdcore.notes import Note
-from fdcore.settings import Network
-from fdcore.workdir.model_store import ModelStore
 from fdcore.workdir.runs import read_record
 from fdflows.cli import main
 from fdflows.jobs.common import Workspace
@@ -86,13 +84,6 @@ def test_a_backfill_refits_and_the_backtest_shows_the_gain(tmp_path):
     errors = abs(result["pm25_quantiles"].sel(quantile=0.5) - result["pm25_observed"])
     blend, without = (errors.sel(model_name=name).mean() for name in ("blend", "without_guidance"))
     assert blend < 0.9 * without
-
-
-def test_a_network_without_guidance_keeps_the_fingerprint_of_its_stored_models(tmp_path):
-    network = Network.model_validate({"name": "n", "models": ["sarh"], "variables": {"v": {}}})
-    now = pd.Timestamp("2024-01-01")
-    found = ModelStore(network, tmp_path, (now, now), now, []).fingerprints
-    assert found["the settings changed"] == "b5c79887f6fcb011"  # as the first release gave it
 
 
 def test_dead_guidance_alerts_and_never_fails_the_service(tmp_path, webhook, capsys):
