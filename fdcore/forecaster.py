@@ -1,7 +1,6 @@
 """One variable's forecast at every station: what a run publishes, and a backtest replays."""
 
 import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,31 +10,30 @@ import xarray as xr
 
 from .blend import Blend
 from .blend.copula import sample_paths
-from .blend.daily.ahead import DayForecast, DaysAhead
+from .blend.daily.ahead import DaysAhead
 from .blend.daily.calibration import WARN_AT, DailyCalibration
 from .blend.daily.dataset import daily_dataset
 from .blend.dependence import Dependence
 from .blend.direct import fit_blend
 from .blend.direct.amounts import with_amounts
+from .blend.hindcast import learned_from_hindcast, like_the_hindcast
 from .blend.pooling import PastForecasts
 from .errors import InputError, TooLittleData
 from .guidance.runs import WITHOUT_GUIDANCE, AlignedRuns, Guidance, aligned
-from .kinds import kind_of
 from .notes import Note, expendable
-from .numerics.quantiles import LEVELS, MEDIAN, probability_of_crossing
+from .numerics.quantiles import probability_of_crossing
 from .series.arrays import places_of, values_of
 from .settings.grid import Grid
+from .spatial.borrowing import NEIGHBOURS, NETWORK, NONE, OWN, Borrower
 from .spatial.field import Field
 from .spatial.georeference import georeferenced
 from .spatial.grid import forecast_grid
-from .spatial.kinds import amounts_at
 from .spatial.reach import out_of_reach
 from .stored import Stored
-from .target import DAY, DailyStatistic, Target
+from .target import DailyStatistic, Target
 
 log = logging.getLogger(__name__)
 
-OWN, NEIGHBOURS, NETWORK, NONE = "own readings", "neighbours", "network", "none"
 # With fewer readings than this, a station is better told by the others, if they have more.
 _MIN_READINGS = 24
 
@@ -103,7 +101,7 @@ class Forecaster(Stored, key="forecaster"):
             notes.append(Note("from_neighbours", stations=stations[nearby]))
         if (unplaced := (basis == NETWORK) & (counts > 0)).any():
             notes.append(Note("from_network", stations=stations[unplaced]))
-        of_paths = _learned_from_hindcast(blend, measured, notes)
+        of_paths = learned_from_hindcast(blend, measured, notes)
         return cls(target, stations, basis, blend, field, notes, *of_paths)
 
     @property
@@ -150,7 +148,7 @@ class Forecaster(Stored, key="forecaster"):
             readings.isel(station=own), origins, each_model, at_own, past=past
         )
         if (self.basis != OWN).any():
-            issued = self._at_every_station(issued, readings, _each(guidance))
+            issued = self._borrower.at_every_station(issued, readings, _each(guidance))
         if runs:
             issued = _with_references(issued, runs, self.target)
         issued = with_amounts(issued, self.target)
@@ -262,8 +260,8 @@ class Forecaster(Stored, key="forecaster"):
         for number, each in enumerate(statistics):
             day = forecasts[number]
             if correction := corrections.get(each.quantity):
-                day = correction.apply(ahead, day, _like_the_hindcast(measured))
-            forecasts[number] = self._day_at_every_station(day, each, ahead, readings)
+                day = correction.apply(ahead, day, like_the_hindcast(measured))
+            forecasts[number] = self._borrower.day_at_every_station(day, each, ahead, readings)
         warn_at = [self.warn_at(each) for each in statistics]
         daily = daily_dataset(ahead, statistics, forecasts, warn_at, self.basis)
         daily["basis"] = daily["basis"].where(self.basis != NONE, NONE)
@@ -271,66 +269,9 @@ class Forecaster(Stored, key="forecaster"):
             {n: c for n, c in issued.coords.items() if c.dims == ("station",)}
         )
 
-    def _day_at_every_station(
-        self, day: DayForecast, statistic: DailyStatistic, ahead: DaysAhead, readings: xr.Dataset
-    ) -> DayForecast:
-        """A place without readings has no hours of its own to join, and its neighbours' days do."""
-        own, added = self.basis == OWN, statistic.steps_added(self.target)
-        day = day.among(own)
-        dims = ("origin", "day", "station", "quantile")
-        quantiles = xr.DataArray(day.quantiles / added, {"time": (dims[:2], ahead.ends)}, dims)
-        self._borrow(self.field, quantiles, readings, self.target.steps(DAY))
-        day.quantiles[:, :, ~own] = added * quantiles.values[:, :, ~own]
-        day.share[..., ~own] = day.share[..., own].max(axis=-1, keepdims=True)
-        return day
-
-    def _at_every_station(
-        self, issued: xr.Dataset, readings: xr.Dataset, guidance: Sequence[Guidance]
-    ) -> xr.Dataset:
-        by_station = {name: c for name, c in readings.coords.items() if c.dims == ("station",)}
-        never = {"age": np.inf, "missed": np.inf, "beyond_experience": False}
-        issued = issued.reindex(station=readings["station"].values, fill_value=never)
-        issued = issued.assign_coords(by_station)
-        field = self.field and self.field.at_stations(guidance, issued)
-        self._borrow(field, issued["quantiles"], readings, steps=1)
-        for number, threshold in enumerate(self.target.thresholds):
-            self._borrow(field, issued["threshold_quantiles"][number], readings, threshold.steps)
-        if "without_guidance" in issued:
-            self._borrow(self.field, issued["without_guidance"], readings, steps=1)
-        if "latent" in issued:
-            self._borrow_amounts(issued)
-        issued["models"][-1] = issued["quantiles"].values[..., MEDIAN]
-        if "model_quantiles" in issued:
-            issued["model_quantiles"][-1] = issued["quantiles"].values
-        return issued
-
-    def _borrow_amounts(self, issued: xr.Dataset) -> None:
-        nearby = self.basis == NEIGHBOURS
-        for name in ("latent", "exceed"):
-            issued[name][{"station": self.basis == NETWORK}] = issued[name].mean("station")
-        if self.field is not None and nearby.any():
-            lat, lon = (degrees[nearby] for degrees in places_of(issued))
-            for name, values in amounts_at(self.field, issued, lat, lon).items():
-                issued[name][{"station": nearby}] = values
-
-    def _borrow(
-        self, field: Field | None, quantiles: xr.DataArray, readings: xr.Dataset, steps: int
-    ) -> None:
-        """Fill in, in place, the quantiles of the stations that have none of their own."""
-        nearby, values = self.basis == NEIGHBOURS, quantiles.values
-        if field is not None and nearby.any():
-            lat, lon = (degrees[nearby] for degrees in places_of(readings))
-            values[:, :, nearby] = field.at(quantiles, lat, lon, steps).values
-        if (self.basis == NETWORK).any():
-            # It could be like any of the others, so its distribution is the mixture of theirs.
-            others = values[:, :, self.basis == OWN].reshape(*values.shape[:2], -1)
-            kind = kind_of(self.target)
-            others = kind.nearest(others, others[..., [MEDIAN]])
-            with warnings.catch_warnings(action="ignore"):  # a day that no station has
-                mixture = np.nanquantile(others, LEVELS, axis=-1, method="hazen")
-            values[:, :, self.basis == NETWORK] = kind.normalised(np.moveaxis(mixture, 0, -1))[
-                :, :, None
-            ]
+    @property
+    def _borrower(self) -> Borrower:
+        return Borrower(self.target, self.basis, self.field)
 
 
 def paths_of(forecaster: Forecaster, issued: xr.Dataset, scores: np.ndarray) -> np.ndarray:
@@ -346,41 +287,6 @@ def _transformed(forecaster: Forecaster, issued: xr.Dataset) -> np.ndarray:
     quantiles = issued["quantiles"].transpose(..., "lead", "station", "quantile").values
     transform = forecaster.blend.transform.at(*places_of(issued))
     return transform.forward_last(quantiles, issued["time"].values)
-
-
-def _learned_from_hindcast(
-    blend: Blend, readings: xr.Dataset, notes: list[Note]
-) -> tuple[Dependence | None, DailyCalibration | None]:
-    if blend.hindcast is None:
-        return None, None
-    (origins, quantiles), target, transform = blend.hindcast, blend.target, blend.transform
-    object.__setattr__(blend, "hindcast", None)  # it is large
-    readings = blend.experience_in(readings).withheld(readings)
-    rows = np.searchsorted(readings["time"].values, origins)[:, None] + target.leads
-    observed = np.pad(
-        transform.transformed(readings), [(0, target.horizon), (0, 0)], constant_values=np.nan
-    )
-    times = origins[:, None] + target.leads * target.step.to_timedelta64()
-    stations = readings["station"].values.astype(str)
-    dependence, calibration = Dependence.fit(quantiles, observed[rows], times, stations), None
-    if target.daily:
-        with expendable(Note("days_not_calibrated"), notes):
-            scores = blend.calibration.path_scores
-            calibration = DailyCalibration.fit(readings, origins, quantiles, transform, scores)
-    return dependence, calibration
-
-
-def _like_the_hindcast(issued: xr.Dataset) -> np.ndarray:
-    """How far the daily calibration holds, ``(origin, 1, station)``.
-
-    It knows neither guidance, which sees the changes that it would damp, nor a record episode.
-    """
-    share = xr.ones_like(issued["age"], dtype=float)
-    if "guided" in issued:
-        share = share - issued["guided"].fillna(0).mean("lead")
-    if "beyond_experience" in issued:
-        share = share * (1 - issued["beyond_experience"].astype(float))
-    return share.transpose("origin", "station").values[:, None]
 
 
 def _each(guidance: Guidance | Sequence[Guidance]) -> Sequence[Guidance]:

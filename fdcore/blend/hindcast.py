@@ -1,0 +1,45 @@
+"""What sample paths and daily chances learn from the forecasts of the calibration period."""
+
+import numpy as np
+import xarray as xr
+
+from fdcore.notes import Note, expendable
+
+from .daily.calibration import DailyCalibration
+from .dependence import Dependence
+from .model import Blend
+
+
+def learned_from_hindcast(
+    blend: Blend, readings: xr.Dataset, notes: list[Note]
+) -> tuple[Dependence | None, DailyCalibration | None]:
+    if blend.hindcast is None:
+        return None, None
+    (origins, quantiles), target, transform = blend.hindcast, blend.target, blend.transform
+    object.__setattr__(blend, "hindcast", None)  # it is large
+    readings = blend.experience_in(readings).withheld(readings)
+    rows = np.searchsorted(readings["time"].values, origins)[:, None] + target.leads
+    observed = np.pad(
+        transform.transformed(readings), [(0, target.horizon), (0, 0)], constant_values=np.nan
+    )
+    times = origins[:, None] + target.leads * target.step.to_timedelta64()
+    stations = readings["station"].values.astype(str)
+    dependence, calibration = Dependence.fit(quantiles, observed[rows], times, stations), None
+    if target.daily:
+        with expendable(Note("days_not_calibrated"), notes):
+            scores = blend.calibration.path_scores
+            calibration = DailyCalibration.fit(readings, origins, quantiles, transform, scores)
+    return dependence, calibration
+
+
+def like_the_hindcast(issued: xr.Dataset) -> np.ndarray:
+    """How far the daily calibration holds, ``(origin, 1, station)``.
+
+    It knows neither guidance, which sees the changes that it would damp, nor a record episode.
+    """
+    share = xr.ones_like(issued["age"], dtype=float)
+    if "guided" in issued:
+        share = share - issued["guided"].fillna(0).mean("lead")
+    if "beyond_experience" in issued:
+        share = share * (1 - issued["beyond_experience"].astype(float))
+    return share.transpose("origin", "station").values[:, None]
