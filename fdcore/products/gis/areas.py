@@ -1,4 +1,4 @@
-"""The areas where a threshold is more likely than not to be crossed."""
+"""The areas where a threshold is likely enough to be crossed for a warning."""
 
 import geopandas as gpd
 import numpy as np
@@ -6,7 +6,6 @@ import pandas as pd
 import shapely
 from rasterio.features import shapes
 
-from fdcore.outlook.exceedances import LIKELY
 from fdcore.outlook.result import Run
 from fdcore.spatial.grid import cell_side
 
@@ -29,9 +28,10 @@ def likely_areas(run: Run) -> gpd.GeoDataFrame:
     for name, grid in run.common_grids.items():
         transform, cell_area = geotransform(grid["exceed"]), (cell_side(grid) / 1000) ** 2
         exceed = north_up(grid["exceed"])
+        warn_at = {each.name: each.warn_at for each in run.network.target(name).thresholds}
         for threshold, chances in zip(grid["threshold"].values, exceed, strict=True):
             for lead, chance in enumerate(chances, 1):
-                if (likely := chance >= LIKELY).any():
+                if (likely := chance >= warn_at[str(threshold)]).any():
                     patches = shapes(likely.astype(np.uint8), mask=likely, transform=transform)
                     area = shapely.MultiPolygon([shapely.geometry.shape(p) for p, _ in patches])
                     highest, size = float(chance[likely].max()), likely.sum() * cell_area

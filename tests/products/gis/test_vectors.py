@@ -11,6 +11,7 @@ import rasterio
 import xarray as xr
 from rasterio.features import geometry_mask
 
+from fdcore.products.gis.areas import likely_areas
 from fdcore.products.gis.geopackage import write_geopackage
 from fdcore.products.gis.points import write_geojson, write_table
 from fdcore.settings.outputs import Outputs
@@ -141,3 +142,19 @@ def test_each_map_layer_has_one_default_style_and_every_style_a_field(latest):
         info = pyogrio.read_info(latest / "stations.gpkg", layer=style.f_table_name)
         assert renderer.get("attr") in info["fields"]
         assert style.f_geometry_column == info["geometry_name"]
+
+
+def test_likely_areas_reach_as_far_as_the_threshold_warns(town):
+    limit = town.network.variables["pm25"].thresholds[0].model_copy(update={"warn_at": 0.1})
+    variable = town.network.variables["pm25"].model_copy(update={"thresholds": (limit,)})
+    grid = town.common_grids["pm25"].sel(threshold=[limit.name])
+    chances = xr.full_like(grid["exceed"], 0.05)
+    chances[{"x": slice(2), "y": slice(3)}] = 0.2
+    run = replace(
+        town,
+        network=town.network.model_copy(
+            update={"variables": {**town.network.variables, "pm25": variable}}
+        ),
+        common_grids={"pm25": grid.assign(exceed=chances)},
+    )
+    assert likely_areas(run)["area_km2"].tolist() == [6] * len(town.times)
