@@ -79,10 +79,9 @@ class Driver:
     anomaly: float  # in standard deviations from its recent normal; NaN for a direction
 
     def phrases(self, fmt: Formatter) -> tuple[str, str]:
-        """What to call it when it is low, and when it is high."""
+        """What to call it when it is low, and when it is high; a raw forecast, by its model."""
         if self.is_target:
-            low = fmt("a lower forecast than usual from {source}", source=self.source)
-            return low, fmt("a higher forecast than usual from {source}", source=self.source)
+            return self.source, self.source
         if known := self._known():
             return known["low"][fmt.language], known["high"][fmt.language]
         name = fmt.name(self.long_name) or fmt.label(self.name)
@@ -120,7 +119,7 @@ def drivers_at(forecast: xr.Dataset, cells: xr.DataArray) -> list[Driver]:
 
 
 def driver_sentences(forecast: xr.Dataset, cells: xr.DataArray, fmt: Formatter) -> list[str]:
-    """One sentence, or none unless a few unusual variables explain most of a material effect."""
+    """None unless a few unusual variables explain most of a material effect."""
     drivers = drivers_at(forecast, cells)
     if not drivers or not _mean_over(cells, forecast["guided"].fillna(0)) > _USED:
         return []
@@ -135,19 +134,37 @@ def driver_sentences(forecast: xr.Dataset, cells: xr.DataArray, fmt: Formatter) 
     for driver in drivers:
         if not driver.name.endswith("_spread"):  # an ensemble's doubt is no weather
             causes[driver.phrases(fmt)].append(driver)
-    named = {}
+    named, models = {}, set()
     for (low, high), alike in causes.items():
         effect = np.sign(net) * sum(driver.effect for driver in alike)
         anomaly = np.mean([driver.anomaly for driver in alike])
-        if effect > material and (low == high or abs(anomaly) >= _UNUSUAL):
+        is_unusual = low == high or abs(anomaly) >= _UNUSUAL
+        if alike[0].is_target:
+            is_unusual = np.sign(net) * anomaly >= _UNUSUAL
+            models.add(low)
+        if effect > material and is_unusual:
             named[high if anomaly > 0 else low] = effect
     strongest = sorted(named, key=named.__getitem__, reverse=True)[:_MAX_NAMED]
     if sum(named[phrase] for phrase in strongest) < abs(net) / 2:
         return []
-    text = names_text(strongest, language=fmt.language)
-    return [
-        fmt("It is raised by {causes}." if net > 0 else "It is lowered by {causes}.", causes=text)
-    ]
+    sentences = []
+    if text := names_text([n for n in strongest if n not in models], language=fmt.language):
+        sentences.append(
+            fmt(
+                "It is raised by {causes}." if net > 0 else "It is lowered by {causes}.",
+                causes=text,
+            )
+        )
+    if text := names_text([n for n in strongest if n in models], language=fmt.language):
+        sentences.append(
+            fmt(
+                "The guidance from {sources} is higher than usual."
+                if net > 0
+                else "The guidance from {sources} is lower than usual.",
+                sources=text,
+            )
+        )
+    return sentences
 
 
 def _width(forecast: xr.Dataset) -> xr.DataArray:

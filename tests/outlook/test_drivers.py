@@ -38,7 +38,6 @@ def test_only_material_drivers_that_go_with_the_net_effect_are_named(run):
         ("temp", -1, {"standard_name": "sea_water_temperature"}, "low temp"),
         ("wind_dir", np.nan, {}, "the wind's direction"),
         ("mwd", np.nan, {"long_name": "wave direction"}, "wave direction"),
-        ("pm25", -1, {"is_target": True}, f"a lower forecast than usual from {MODEL}"),
         ("q", 1, {"long_name": "{0} <b>"}, "high {0} <b>"),
     ],
 )
@@ -124,3 +123,15 @@ def test_every_phrase_is_in_every_language_and_no_name_has_two_meanings():
 @pytest.fixture
 def run():
     return small_run()
+
+
+def test_the_models_that_forecast_the_variable_share_a_sentence_of_their_own(run):
+    raw = {"is_target": True}
+    assert added(run, drivers={"pm25": (-0.5, -1, raw)}) == [
+        f"The guidance from {MODEL} is lower than usual."
+    ]
+    drivers = {"pm25": (0.5, 1, raw), "pm": (0.4, 1, raw | {"source": "cams"}), "10si": (0.3, -1)}
+    assert added(run, drivers=drivers) == [
+        "It is raised by light wind.",
+        f"The guidance from {MODEL} and cams is higher than usual.",
+    ]
