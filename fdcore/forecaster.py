@@ -11,7 +11,7 @@ import xarray as xr
 from .blend import Blend
 from .blend.copula import sample_paths
 from .blend.daily.ahead import DaysAhead
-from .blend.daily.calibration import WARN_AT, DailyCalibration
+from .blend.daily.calibration import WARN_AT, DailyCalibration, in_order
 from .blend.daily.dataset import daily_dataset
 from .blend.dependence import Dependence
 from .blend.direct import fit_blend
@@ -236,7 +236,8 @@ class Forecaster(Stored, key="forecaster"):
         On ``(statistic, origin, day, station)``: ``quantiles``, with ``median``, ``p05`` and
         ``p95``; a limit's ``chance``, whether it is ``warned`` of, and whether the readings have
         ``already`` crossed it; ``at_least``, by the readings alone; the hours ``measured``; and
-        the ``basis``. Day 0 is the day of the first lead.
+        the ``basis``. Where a sum is measured, it has its ``expected`` amount and its
+        ``chance_of_zero``. Day 0 is the day of the first lead.
         """
         if "origin" not in issued.dims:
             many = issued.expand_dims("origin").assign_coords(
@@ -258,10 +259,13 @@ class Forecaster(Stored, key="forecaster"):
         )
         corrections = self.daily_calibration.corrections if self.daily_calibration else {}
         for number, each in enumerate(statistics):
-            day = forecasts[number]
             if correction := corrections.get(each.quantity):
-                day = correction.apply(ahead, day, like_the_hindcast(measured))
-            forecasts[number] = self._borrower.day_at_every_station(day, each, ahead, readings)
+                share = like_the_hindcast(measured)
+                forecasts[number] = correction.apply(ahead, forecasts[number], share)
+        forecasts = [
+            self._borrower.day_at_every_station(day, each, ahead, readings)
+            for each, day in zip(statistics, in_order(statistics, forecasts, target), strict=True)
+        ]
         warn_at = [self.warn_at(each) for each in statistics]
         daily = daily_dataset(ahead, statistics, forecasts, warn_at, self.basis)
         daily["basis"] = daily["basis"].where(self.basis != NONE, NONE)

@@ -67,6 +67,10 @@ def daily_by_district(
     values["chance"] = highest("chance")
     values["warned"] = values["chance"] >= daily["warn_at"].values[:, None, None]
     values["already"] = districts.highest(None, daily["already"].values) == 1
+    if "expected" in daily:  # both of the wettest station
+        wettest = districts.worst_places(None, daily["expected"].values)
+        for name in ("expected", "chance_of_zero"):
+            values[name] = districts.at(wettest, None, daily[name].values)
     values["mean"] = values["share"] = np.full(values["chance"].shape, np.nan)
     if grid is not None:
         warned = (grid["chance"] >= grid["warn_at"]).where(grid["chance"].notnull())

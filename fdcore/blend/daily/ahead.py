@@ -30,6 +30,8 @@ class DayForecast:
     so_far: np.ndarray  # the statistic of the steps that are read
     measured: np.ndarray  # how many those are
     crossing: np.ndarray  # the share of the paths that cross its limit, if they were counted
+    expected: np.ndarray  # the paths' mean
+    dry: np.ndarray  # the share of them that are zero
 
     def among(self, own: np.ndarray) -> "DayForecast":
         """At all the stations, of which these are the ones marked ``own``; NaN at the rest."""
@@ -85,7 +87,8 @@ class DaysAhead:
         """
         distinct = {each.quantity: each for each in statistics}
         shape = (len(distinct), *self.numbers.shape, self.values.shape[1])
-        quantiles, (share, so_far) = np.empty((*shape, len(LEVELS))), np.empty((2, *shape))
+        quantiles = np.empty((*shape, len(LEVELS)))
+        share, so_far, expected, dry = np.empty((4, *shape))
         crossing = np.full((len(statistics), *shape[1:]), np.nan)
         before = max(each.steps for each in statistics)
         # A path's value is linear in the quantiles, with the same weights everywhere.
@@ -105,7 +108,9 @@ class DaysAhead:
                 for number, statistic in enumerate(distinct.values()):
                     cell = (number, origin, slice(None), some)
                     values, shares = aggregate(paths, edges - start, statistic, self.target)
-                    quantiles[cell] = sample_quantiles(complete(values, shares))
+                    quantiles[cell] = sample_quantiles(whole := complete(values, shares))
+                    expected[cell] = whole.mean(axis=-1)
+                    dry[cell] = np.where(np.isnan(expected[cell]), np.nan, (whole == 0).mean(-1))
                     share[cell] = shares[..., 0]
                     so_far[cell] = aggregate(past, edges - start, statistic, self.target)[0]
                     for chance, each in zip(crossing, statistics if counted else (), strict=False):
@@ -113,7 +118,9 @@ class DaysAhead:
                             chance[cell[1:]] = each.is_crossed_by(values).mean(axis=-1)
         numbers_of = [list(distinct).index(each.quantity) for each in statistics]
         return [
-            DayForecast(quantiles[n], share[n], so_far[n], self.measured, chance)
+            DayForecast(
+                quantiles[n], share[n], so_far[n], self.measured, chance, expected[n], dry[n]
+            )
             for n, chance in zip(numbers_of, crossing, strict=True)
         ]
 

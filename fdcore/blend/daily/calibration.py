@@ -11,6 +11,7 @@ the pinball loss on the held-out forecasts; both are shrunk. Today, tomorrow and
 have their own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -24,7 +25,7 @@ from fdcore.numerics.quantiles import MEDIAN, NORMAL_SCORES, crps, probability_o
 from fdcore.series.calendar import local_times
 from fdcore.series.transform import Transform
 from fdcore.stored import Stored
-from fdcore.target import DailyStatistic
+from fdcore.target import DAY, DailyStatistic, Target
 
 from .aggregation import already_crossed, bounds
 from .ahead import DayForecast, DaysAhead, DayScale
@@ -141,6 +142,36 @@ class DailyCalibration(Stored, key="daily_calibration"):
             cases = np.array([chance, crossed, yesterday], np.float32)[:, mornings, :2]
             calls[limit.name] = cases.reshape(3, -1)
         return cls(corrections, warn_at, calls, origins[[0, -1]])
+
+
+def in_order(
+    statistics: Sequence[DailyStatistic], forecasts: Sequence[DayForecast], target: Target
+) -> list[DayForecast]:
+    """Keeps a day's minimum below its mean, and that below its maximum.
+
+    Only what limits are about is calibrated, so the rest gives way to it.
+    """
+    if target.kind == "sum":
+        return list(forecasts)
+
+    def rank(each: DailyStatistic) -> float:
+        """NaN where no order is sure: running means that do not tile the day."""
+        if each.steps > 1 and (each.statistic == "mean" or target.steps(DAY) % each.steps):
+            return np.nan
+        side = {"min": -1, "mean": 0, "max": 1}.get(each.statistic, np.nan)
+        return side * (2 if each.steps == 1 else 1)
+
+    pairs, ordered = list(zip(statistics, forecasts, strict=True)), []
+    fixed = {limit.quantity for limit in target.daily}
+    for each, day in pairs:
+        quantiles = day.quantiles
+        for other, bound in pairs if each.quantity not in fixed else ():
+            if other.quantity in fixed and abs(gap := rank(other) - rank(each)) > 0:
+                # With hours missing, the two are not of the same steps.
+                wrong = (gap * (quantiles - bound.quantiles) > 0) & (day.share == 1)[..., None]
+                quantiles = np.where(wrong, bound.quantiles, quantiles)
+        ordered.append(replace(day, quantiles=quantiles))
+    return ordered
 
 
 def chance_of_crossing(

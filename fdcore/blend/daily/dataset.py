@@ -42,6 +42,9 @@ def daily_dataset(
         "measured": np.nan_to_num(hours),
         "basis": np.where(np.isnan(quantiles[..., MEDIAN]), TOO_FEW, basis),
     }
+    if target.kind == "sum":
+        values["expected"] = np.array([day.expected for day in forecasts])
+        values["chance_of_zero"] = np.array([day.dry for day in forecasts])
     daily = xr.Dataset(
         {name: (_CELLS, each) for name, each in values.items()},
         coords={

@@ -120,3 +120,16 @@ def test_a_daily_backtest_of_one_station_has_scores():
     result = fdcore.backtest(readings, target, readings.indexes["time"][150:190])
     np.testing.assert_array_equal(result["daily_observed"][0], result["observed"])
     assert fdcore.warning_scores(result)["cases"].values.tolist() == [[80, 80]]
+
+
+def test_a_calibrated_peak_keeps_the_plain_statistics_in_order():
+    forecaster, readings = fitted()
+    peak = LIMITS[1]
+    wide = replace(forecaster.daily_calibration.corrections[peak.quantity], inflation=np.full(3, 3))
+    calibration = replace(forecaster.daily_calibration, corrections={peak.quantity: wide})
+    only_peak = Forecaster.fit(
+        readings.sel(time=slice("2024-02-01")), replace(TARGET, daily=(peak,))
+    )
+    daily = days_from(readings, forecaster=replace(only_peak, daily_calibration=calibration))
+    ordered = daily["quantiles"].sel(statistic=["min", "mean", "peak", "max"], day=1)
+    assert (ordered.diff("statistic") >= 0).all()
