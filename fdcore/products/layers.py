@@ -178,10 +178,11 @@ def title_of(network: Network, readings: xr.DataArray) -> str:
 
 
 def index_layers(
-    run: Run, table: IndexTable, pollutants: list[str], graded: xr.Dataset, of: str = ""
+    run: Run, table: IndexTable, pollutants: list[str], graded: xr.Dataset, daily: bool = False
 ) -> Iterator[Layer]:
     language = run.network.report.language
-    name, title = table.name, f"{'Simulated ' * run.network.simulated}{table.title}{of}"
+    title = f"{table.day_label()} of the day" if daily else table.title
+    name, title = table.name, f"{'Simulated ' * run.network.simulated}{title}"
     metadata = {"comment": f"the worst of {', '.join(graded.attrs['pollutants'])}"}
     metadata |= {"references": table.source} if table.source else {}
     classes = [

@@ -81,6 +81,10 @@ class IndexTable(Section):
     def label(self, language: Language = "en") -> str:
         return self.translations.get(language, self.title)
 
+    def day_label(self, language: Language = "en") -> str:
+        """A day is graded by its own mean, never by a NowCast."""
+        return self.label(language).removesuffix(" (NowCast)")
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         count = len(self.categories)

@@ -9,6 +9,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from fdcore.alerts.ledger import open_alerts
+from fdcore.kinds import kind_of
 from fdcore.notes import Note, expendable
 from fdcore.products.report.charts.peak_map import peak_map
 from fdcore.text.formats import count_text, local_text, zone_text
@@ -61,11 +62,14 @@ def _show(workspace: Workspace, folder: Path, artifacts: Artifacts) -> None:
         artifacts.findings("\n".join(["Open alerts:", *lines]))
     for name, variable in record["variables"].items():
         if variable["status"] == "forecast":
-            if variable["trust"] != "none":  # past scores say nothing of such a forecast
+            trusted = variable["trust"] != "none"
+            if trusted:  # past scores say nothing of a forecast without trust
                 _show_scores(name, variable, artifacts)
+            circular = kind_of(network.target(name)).circular
             with expendable(Note("map_artifact_failed", name), artifacts.warnings):
-                if picture := peak_map(folder, name, zone):
-                    artifacts.image(f"{name}-map", *picture)
+                if picture := peak_map(folder, name, zone, circular):
+                    doubt = "" if trusted else "This forecast cannot be trusted. "
+                    artifacts.image(f"{name}-map", picture[0], doubt + picture[1])
 
 
 def _show_scores(name: str, variable: dict[str, Any], artifacts: Artifacts) -> None:

@@ -21,6 +21,7 @@ _VALUES = {
     "median": ("", "median"),
     "p05": ("_p05", "5th percentile"),
     "p95": ("_p95", "95th percentile"),
+    "expected": ("_expected", "expected amount"),
     "mean": ("_area_mean", "area mean of the medians"),
 }
 _WARNED = (Swatch(0.5, "#d9dee3", "not warned"), Swatch(1.5, "#c04a00", "warned"))
@@ -59,7 +60,7 @@ def daily_layers(run: Run, places: Places) -> list[Layer]:
     for index in run.daily_indices:
         if (graded := getattr(index, places)) is not None:
             graded = _unlabelled(graded).assign_attrs(index.stations.attrs)
-            layers += index_layers(run, index.table, index.pollutants, graded, " of the day")
+            layers += index_layers(run, index.table, index.pollutants, graded, daily=True)
     names = pd.Index([layer.name.lower() for layer in layers])
     if names.has_duplicates:
         twice = names[names.duplicated()][0]
@@ -89,6 +90,10 @@ def _statistic_layers(
         if key in days:
             long_name = f"{title}, {words}, {text}"
             yield Layer(stem + suffix, with_attrs(days[key], long_name=long_name, **attrs))
+    if "chance_of_zero" in days:
+        long_name = f"{title}, {words}, probability of none"
+        dry = with_attrs(days["chance_of_zero"], long_name=long_name, units="1")
+        yield Layer(f"{stem}_chance_of_zero", dry, is_chance=True)
     if statistic.level is None:
         return
     crossing = limit_words(statistic, target, units, fmt)

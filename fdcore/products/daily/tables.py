@@ -29,6 +29,17 @@ _DAILY = (
     "warned",
     "basis",
 )
+_NUMBERS = (
+    "median",
+    "p05",
+    "p95",
+    "expected",
+    "chance_of_zero",
+    "chance",
+    "mean",
+    "share",
+    "measured",
+)
 _FORMAT_VERSION = 1
 
 
@@ -114,7 +125,7 @@ def _statistic_tables(run: Run, places: Places) -> Iterator[pd.DataFrame]:
         for statistic in days["statistic"].values:
             values = days.sel(statistic=statistic)
             columns: dict[str, Any] = {"variable": name, "name": str(statistic)}
-            for key in ("median", "p05", "p95", "chance", "mean", "share", "measured"):
+            for key in _NUMBERS:
                 if key in values:
                     columns[key] = rounded(_column(values[key]).astype(float))
             warned = warnings_of(run, name, _column(values["warned"]), columns["chance"])

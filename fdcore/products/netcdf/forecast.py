@@ -38,10 +38,11 @@ def _with_times(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dat
 
 
 def with_issue(run: Run, dataset: xr.Dataset, title: str, path: Path) -> xr.Dataset:
-    """``dataset`` with its issue time and its credits."""
+    """``dataset`` with its issue time, its credits and each variable's trust."""
     reference = {"standard_name": "forecast_reference_time", "long_name": "issue time"}
     dataset = dataset.assign_coords(
         forecast_reference_time=((), run.issued.as_unit("ns").to_datetime64(), reference)
     )
     identity = f"{'_'.join(run.network.name.split())}-{run.issued:%Y%m%dT%H%M%SZ}-{path.stem}"
-    return dataset.assign_attrs(global_attributes(run.network, title), id=identity)
+    trust = " ".join(f"{name}: {each.verdict}" for name, each in run.trust.items())
+    return dataset.assign_attrs(global_attributes(run.network, title), id=identity, trust=trust)

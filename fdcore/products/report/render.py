@@ -39,11 +39,17 @@ def write_page(template: str, path: Path, network: Network, **context: Any) -> N
         temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
 
 
+def _unbroken(value: Any) -> Any:
+    """Keeps a percentage on one line."""
+    return value.replace(" %", "\N{NO-BREAK SPACE}%") if isinstance(value, str) else value
+
+
 def _environment(fmt: Formatter) -> jinja2.Environment:
     """Templates that escape all they are given. ``_`` translates their own words."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
+        finalize=_unbroken,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -3,8 +3,10 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from fdcore.outlook.bulletin import window_sentences
+from fdcore.products.netcdf.forecast import write_stations
 from fdcore.products.report.sections.days import bulletin
 from tests.products.days import daily_run, untrusted
 from tests.products.report.pages import report_of
@@ -100,3 +102,14 @@ def test_a_window_is_announced_from_its_first_likely_start_or_said_to_be_unlikel
         "No window of 12 hours with PM2.5 under 0.01 µg/m³ is likely to begin by Sun 31 Mar 13:00. "
         "The best chance is 30 %, at station 007 from Sat 30 Mar 11:00."
     )
+
+
+def test_the_index_of_a_day_is_not_called_a_nowcast():
+    run = daily_run(indices=("us_nowcast",))
+    assert bulletin(run, run.network.formatter()).index == "US Air Quality Index"
+    assert bulletin(run, run.network.formatter("es")).index.endswith("EE. UU.")
+
+
+def test_a_netcdf_file_that_travels_alone_says_how_far_it_can_be_trusted(tmp_path):
+    write_stations(untrusted(daily_run()), tmp_path / "stations.nc")
+    assert xr.load_dataset(tmp_path / "stations.nc").attrs["trust"] == "pm25: none"

@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -5,9 +6,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from fdcore.products.daily.tables import write_daily_json
 from fdcore.products.gis.points import write_table
 from fdcore.products.netcdf.forecast import write_stations
 from fdcore.products.report.charts.axes import Timeline
+from fdcore.products.report.charts.peak_map import peak_map
+from fdcore.products.report.sections.days import bulletin
 from fdcore.products.report.sections.fan import Fans
 from fdcore.text.formatter import Formatter
 from tests.products.report.pages import labels, report_of
@@ -63,3 +67,32 @@ def test_a_daily_step_is_labelled_with_the_day_that_it_ends():
     fmt = Formatter("en", "UTC", daily=True)
     ticks = Timeline(pd.Timestamp("2024-07-02"), pd.Timestamp("2024-07-04"), fmt).ticks(9)
     assert ticks == [(0, "Mon 1"), (0.5, "Tue 2"), (1, "Wed 3")]
+
+
+def test_the_small_map_shows_the_expected_rain_and_no_highest_direction(weather, tmp_path):
+    write_stations(weather, tmp_path / "stations.nc")
+    assert "expected amount, at its highest" in peak_map(tmp_path, "rain", "UTC")[1]
+    caption = peak_map(tmp_path, "wind_direction", "UTC", circular=True)[1]
+    assert "highest" not in caption and f"{weather.times[0]:%Y %H:%M}" in caption
+
+
+def test_a_day_of_rain_has_its_expected_total_and_its_chance_of_none(weather, tmp_path):
+    write_daily_json(weather, tmp_path / "daily.json")
+    row = json.loads((tmp_path / "daily.json").read_text())["stations"][0]
+    day = slice(
+        pd.Timestamp(row["date"]) + pd.Timedelta("1h"), weather.daily["rain"]["time"][0].values
+    )
+    fallen = float(weather.readings["rain"].sel(time=day, station="S0").sum())
+    hours = weather.forecasts["rain"].swap_dims(lead="time").sel(time=day, station="S0")
+    assert row["expected"] == pytest.approx(fallen + float(hours["expected"].sum()), rel=0.1)
+    # The hours are independent, and nine in ten are dry.
+    assert row["chance_of_zero"] == pytest.approx(
+        (fallen == 0) * 0.9 ** len(hours["time"]), abs=0.1
+    )
+    places = bulletin(weather, weather.network.formatter()).places
+    texts = [line.text for place in places if place.name == "S0" for line in place.cells[0]]
+    assert f"{row['expected']:.3g} mm" in texts
+
+
+def test_a_percentage_does_not_break_across_lines(page):
+    assert "90\N{NO-BREAK SPACE}%" in page.html and not re.search(r"\d %", page.html)

@@ -83,6 +83,14 @@ class _Statistic:
         band = fmt("{low} to {high}", low=fmt.number(low), high=fmt.number(high))
         return Line(fmt.amount(median, self.run.units(self.variable)), f"({band}) {self.name}")
 
+    def total(self, at: tuple[int, int]) -> Iterator[Line]:
+        """What the median of a day that may well be dry does not tell."""
+        fmt, expected = self.fmt, self.values["expected"][at]
+        if np.isfinite(expected) and not is_untrusted(self.run, self.variable):
+            dry = fmt.chance(self.values["chance_of_zero"][at])
+            detail = fmt("expected; chance of none {chance}", chance=dry)
+            yield Line(fmt.amount(expected, self.run.units(self.variable)), detail)
+
     def verdict(self, at: tuple[int, int], named: bool) -> Line:
         warned, limit = self.values["warned"][at], f"{self.name} " * named + self.crossing
         if np.isnan(warned):
@@ -138,9 +146,9 @@ def bulletin(run: Run, fmt: Formatter) -> Bulletin | None:
     limits, amounts = [], []
     for name, days in run.daily.items():
         target = run.network.target(name)
-        values = by_place(
-            run.daily_districts.get(name), days, "median p05 p95 chance warned already"
-        )
+        keys = "median p05 p95 chance warned already"
+        keys += " expected chance_of_zero" * ("expected" in days)
+        values = by_place(run.daily_districts.get(name), days, keys)
         values["warned"] = warnings_of(run, name, values["warned"], values["chance"])
         every = [
             _Statistic(
@@ -169,7 +177,7 @@ def bulletin(run: Run, fmt: Formatter) -> Bulletin | None:
         horizon=format_duration(pd.Timedelta(days=_DAYS)),
         of_districts=of_districts,
         count=len(names),
-        index=index.table.label(fmt.language) if index and grades else None,
+        index=index.table.day_label(fmt.language) if index and grades else None,
         limits=[limit.overview() for limit in limits],
     )
 
@@ -178,6 +186,8 @@ def bulletin(run: Run, fmt: Formatter) -> Bulletin | None:
             yield _grade(run, index, {key: values[at] for key, values in grades.items()}, fmt)
         for each in amounts:
             yield each.amount(at)
+            if "expected" in each.values:
+                yield from each.total(at)
             if each.definition.level is not None:
                 yield each.verdict(at, named=False)
         for limit in limits:
