@@ -12,6 +12,7 @@ _PUBLIC = {
     "Forecaster": "forecaster",
     "Guidance": "guidance.runs",
     "InputError": "errors",
+    "PastForecasts": "blend.pooling",
     "Target": "target",
     "Threshold": "target",
     "TooLittleData": "errors",

@@ -53,7 +53,6 @@ def _has_days(run: Run) -> bool:
     return bool(run.daily)
 
 
-# The report comes last, so that it can tell of the others' failures.
 PRODUCTS = {
     "stations.nc": Product(write_stations),
     "grid.nc": Product(write_grid, _has_a_grid),
@@ -78,6 +77,7 @@ PRODUCTS = {
     "alerts.json": Product(write_alerts),
     "report.html": Product(write_report),
 }
+_IF_CONFIGURED = ("daily_districts.geojson", "windows.csv")
 
 
 def publish(
@@ -92,10 +92,14 @@ def publish(
     before = len(run.warnings)
     run = dataclasses.replace(run, warnings=list(run.warnings), timings=dict(run.timings))
     with new_run(workdir, run.issued, current) as folder:
-        outcomes = {name: _write(product, run, folder / name) for name, product in PRODUCTS.items()}
+        # The report comes last, so that it can tell of the others' failures.
+        names = sorted(PRODUCTS, key=lambda name: name == "report.html")
+        outcomes = {name: _write(PRODUCTS[name], run, folder / name) for name in names}
         if "written" not in outcomes.values():
             raise RuntimeError("no product could be written:\n" + "\n".join(run.warnings))
-        write_record(run, outcomes, folder)
+        # A network without districts or windows has not skipped their files.
+        listed = {n: o for n, o in outcomes.items() if o != "skipped" or n not in _IF_CONFIGURED}
+        write_record(run, listed, folder)
     if notes is not None:
         notes += run.warnings[before:]
     return paths.run(workdir, run.issued)

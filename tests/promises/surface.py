@@ -20,7 +20,7 @@ from fdflows.cli import build_parser
 
 DOCS = Path(__file__).parents[2] / "docs"
 METHODS = {
-    "fdcore:Forecaster": ("fit", "issue", "grid", "paths", "save", "load"),
+    "fdcore:Forecaster": ("fit", "issue", "grid", "paths", "daily", "warn_at", "save", "load"),
     "fdcore.models:Model": ("fit", "predict", "predict_quantiles", "forecast", "save", "load"),
 }
 

@@ -19,7 +19,8 @@ def test_each_preset_makes_a_network():
         Network.model_validate({"name": "n", "preset": preset, "variables": {"v": {}}})
         for preset in PRESETS
     ]
-    assert [network.target("v").horizon for network in networks] == [24, 24, 24, 24, 16]
+    horizons = [network.target("v").horizon for network in networks]
+    assert horizons == [24, 24, 48, 24, 24, 16, 48]
 
 
 def test_settings_become_a_target_with_the_presets_defaults_under_them(tmp_path):

@@ -48,6 +48,8 @@ def station_table(run: Run) -> pd.DataFrame:
                 columns[f"{name}_p{100 * LEVELS[number]:02.0f}"] = _column(quantile)
     for index in run.indices:
         columns |= decode_index(run, index.table, index.pollutants, columns)
+    for name in run.forecasts:  # a layer is read far from run.json
+        columns.setdefault(f"{name}_trust", run.trust[name].verdict)
     return pd.DataFrame(columns | {"simulated": run.network.simulated})
 
 

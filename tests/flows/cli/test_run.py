@@ -89,7 +89,7 @@ def test_nonsense_after_the_issue_time_changes_no_forecast(tmp_path):
         config = write_town(folder, record, '[variables.wind]\nrole = "covariate"', models="")
         assert run(config, "--at", "2024-02-10T00:00Z") == 0
         files.append([xr.load_dataset(path) for path in sorted(folder.glob("town/latest/*.nc"))])
-    assert len(files[0]) == 2 and np.isfinite(files[0][1]["pm25_models"][:, :3]).all()
+    assert len(files[0]) == 4 and np.isfinite(files[0][-1]["pm25_models"][:, :3]).all()
     for true, disturbed in zip(*files, strict=True):
         xr.testing.assert_equal(true, disturbed)
 

@@ -38,6 +38,7 @@ def service(tmp_path_factory):
     """It serves the `town`, whose readings are old, and `second`, whose record is longer."""
     folder = tmp_path_factory.mktemp("served")
     config = write_town(folder, more=BY_HAND + '[alerts]\nmute = ["threshold", "silent"]')
+    config.write_text("simulated = true\n" + config.read_text())  # or its old readings get no trust
     second = Town(
         folder / "second", 160, more=BY_HAND + 'time_limit = "3s"\n[alerts]\nmute = ["watch"]'
     )
