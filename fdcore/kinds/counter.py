@@ -26,12 +26,12 @@ class Counter(Mean):
         passed = totals - before
         rates = pd.Series(passed / seconds)[passed > 0]
         high = rates.rolling(_RECENT, min_periods=1).quantile(0.9, interpolation="lower")
-        usual = high.reindex(range(len(totals))).ffill().shift().to_numpy() * seconds
+        expected = high.reindex(range(len(totals))).ffill().shift().to_numpy() * seconds
         wrapped = passed + _REGISTERS[np.searchsorted(_REGISTERS[:-1], before, "right")]
-        rolled = (wrapped <= _ROLLOVER * usual) & (before > _MIN_REGISTER * usual)
+        rolled = (wrapped <= _ROLLOVER * expected) & (before > _MIN_REGISTER * expected)
         passed = np.where(passed < 0, np.where(rolled, wrapped, np.nan), passed)
-        blank = (totals == 0) & (before == 0) & (usual > 0)  # a logger that has lost its meter
-        leap = (passed > _JUMP * usual) & (np.cumsum(passed > 0) > _RECENT / 4)
+        blank = (totals == 0) & (before == 0) & (expected > 0)  # a logger that has lost its meter
+        leap = (passed > _JUMP * expected) & (np.cumsum(passed > 0) > _RECENT / 4)
         return np.where(blank | leap, np.nan, passed)
 
     def resembles(self, values: np.ndarray) -> bool:

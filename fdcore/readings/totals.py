@@ -43,9 +43,9 @@ def on_steps(
 
 def _totals(rows: pd.DataFrame, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A step has a total only if its readings cover it, and cover no more than it."""
-    seconds, usual = _intervals(rows)
+    seconds, nominal = _intervals(rows)
     # A logger that has just been set to report more often is not covering time twice.
-    rows = rows.assign(seconds=np.where(seconds < 0.75 * usual, seconds, usual))
+    rows = rows.assign(seconds=np.where(seconds < 0.75 * nominal, seconds, nominal))
     good = rows[rows["flag"] != BAD]
     covered = _by_step(good, "seconds", lengths)
     # A step's only reading has more leeway, as on the day of 25 hours.
@@ -65,9 +65,9 @@ def _rates(
     The mean rate over an outage is not that of its last step, so that step is a gap too.
     """
     rows = rows[rows["flag"] != BAD]
-    seconds, usual = _intervals(rows)
+    seconds, nominal = _intervals(rows)
     passed = Counter().increments(rows["value"].to_numpy(), seconds) if len(rows) else seconds
-    known = np.isfinite(passed) & (seconds <= np.maximum(1.5 * usual, 2 * np.median(lengths)))
+    known = np.isfinite(passed) & (seconds <= np.maximum(1.5 * nominal, 2 * np.median(lengths)))
     rows = rows.assign(passed=passed, seconds=seconds)[known]
     with np.errstate(invalid="ignore"):
         rates = _by_step(rows, "passed", lengths) / _by_step(rows, "seconds", lengths)
@@ -84,8 +84,8 @@ def _intervals(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     seconds = rows["time"].diff() / _SECOND
     # Stamps that wander by a second or two still mean whole minutes.
     rounded = seconds.where(seconds < 240, (seconds / 60).round() * 60)
-    usual = rounded.rolling(_RECENT, min_periods=1).quantile(0.5, interpolation="lower")
-    return seconds.to_numpy(), usual.bfill().fillna(0).to_numpy()
+    nominal = rounded.rolling(_RECENT, min_periods=1).quantile(0.5, interpolation="lower")
+    return seconds.to_numpy(), nominal.bfill().fillna(0).to_numpy()
 
 
 def _by_step(rows: pd.DataFrame, name: str, lengths: np.ndarray) -> np.ndarray:

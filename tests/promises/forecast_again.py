@@ -15,7 +15,12 @@ def check_forecaster(path):
     forecaster = fdcore.Forecaster.load(path)
     readings = xr.load_dataset(path.with_suffix(".readings.nc"))
     expected = np.load(path.with_suffix(".expected.npz"))
-    issued = forecaster.issue(readings, readings["time"].values[ORIGIN])
+    runs = path.with_suffix(".runs.nc")
+    guidance = [fdcore.Guidance(xr.load_dataset(runs), "5h")] if runs.exists() else []
+    issued = forecaster.issue(readings, readings["time"].values[ORIGIN], guidance=guidance)
+    if "daily" in expected:
+        daily = forecaster.daily(issued, readings)["chance"]
+        np.testing.assert_allclose(daily, expected["daily"], atol=0.01)
     for name in ("quantiles", "models", "exceed"):
         np.testing.assert_allclose(issued[name], expected[name], rtol=1e-4, atol=1e-6, err_msg=name)
     paths = forecaster.paths(issued.isel(origin=0))

@@ -1,7 +1,8 @@
 """Models, alerts and leaks that a release stored, opened in a process that has imported nothing.
 
 Each archive was written by the release of its format. ``models/`` holds a forecaster with every
-model, two of sunshine, and each model alone, beside what they forecast then.
+model, two of sunshine, and each model alone, beside what they forecast then. From format 2 on,
+one has guidance and a daily limit.
 """
 
 import hashlib

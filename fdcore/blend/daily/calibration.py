@@ -5,7 +5,7 @@ peak, or forget yesterday too soon. On the transformed scale, with ``m`` the pat
 
     calibrated q = m + w · u · (r − m) + k · (q − m)
 
-where ``r`` is what ``DayRegression`` says, and ``u`` is the paths' spread over its usual value, at
+where ``r`` is what ``DayRegression`` says, and ``u`` is the paths' spread over its typical one, at
 most 1, so that a day which is nearly over stays put. ``w`` minimises the absolute error and ``k``
 the pinball loss on the held-out forecasts; both are shrunk. Today, tomorrow and later days each
 have their own.
@@ -39,16 +39,16 @@ _PRIOR_DAYS = 200.0  # of record, with which the regression is expected to weigh
 _PENALTY = 30.0  # in days' errors, on the square of its weight's distance from that expected
 _INFLATION_DAYS = 20.0  # days' worth of belief that the paths' spread is right
 _UNSEEN_DAYS = 5.0  # all was fitted to the same days, so few of them understate the errors
-_USUAL = 0.4  # the quantile of the spreads from which a day counts as wholly open
+_TYPICAL_QUANTILE = 0.4  # the quantile of the spreads from which a day counts as wholly open
 _WARN_AT_DAYS = 20.0  # days with a crossing that count as much as WARN_AT
-_CLIP = 3.0  # usual spreads
+_CLIP = 3.0  # typical spreads
 _CALLED_AT = pd.Timedelta(hours=8)
 
 
 @dataclass(frozen=True, eq=False)
 class DayCorrection(Stored, key="day_correction"):
     regression: DayRegression
-    usual_spread: float
+    typical_spread: float
     weights: np.ndarray  # of the regression, by group
     inflation: np.ndarray
 
@@ -59,8 +59,12 @@ class DayCorrection(Stored, key="day_correction"):
         observed = scale.forward(ahead.record(regression.statistic)[ahead.numbers])
         errors = observed - quantiles[..., MEDIAN]
         usable = np.isfinite(errors) & (spread > 0)
-        usual = float(np.quantile(spread[usable], _USUAL)) if usable.any() else 1.0
-        pull = _pull(quantiles, regression.predict(ahead, held_out=True), usual)
+        typical_spread = (
+            float(np.quantile(spread[usable], _TYPICAL_QUANTILE)) if usable.any() else 1.0
+        )
+        correction = _correction(
+            quantiles, regression.predict(ahead, held_out=True), typical_spread
+        )
         prior = regression.days / (regression.days + _PRIOR_DAYS)
         season = np.broadcast_to(season_weight(ahead)[:, None, None], errors.shape)
         weights, inflation = np.zeros(_GROUPS), np.ones(_GROUPS)
@@ -68,7 +72,7 @@ class DayCorrection(Stored, key="day_correction"):
             cases = usable & (_groups(ahead) == group)[:, None]
             if not (days := len(np.unique(ahead.numbers[cases.any(axis=-1)]))):
                 continue
-            x, y, size = pull[cases], errors[cases], spread[cases] + usual / 4
+            x, y, size = correction[cases], errors[cases], spread[cases] + typical_spread / 4
             counts = season[cases]
             candidates = np.linspace(0, 1, 21)
             loss = abs(y - candidates[:, None] * x) @ counts
@@ -79,7 +83,7 @@ class DayCorrection(Stored, key="day_correction"):
             best = min(np.geomspace(0.6, 2, 25), key=lambda k: crps(k * offsets, left) @ counts)
             inflation[group] = best ** (days / (days + _INFLATION_DAYS))
             inflation[group] *= 1 + _UNSEEN_DAYS / max(days, _INFLATION_DAYS)
-        return cls(regression, usual, weights, inflation)
+        return cls(regression, typical_spread, weights, inflation)
 
     def apply(
         self,
@@ -92,8 +96,10 @@ class DayCorrection(Stored, key="day_correction"):
         statistic = self.regression.statistic
         scale, groups = DayScale(ahead, statistic), _groups(ahead)
         quantiles = scale.forward(raw.quantiles)
-        pull = _pull(quantiles, self.regression.predict(ahead, held_out), self.usual_spread)
-        shift = (self.weights[groups, None] * pull)[..., None]
+        correction = _correction(
+            quantiles, self.regression.predict(ahead, held_out), self.typical_spread
+        )
+        shift = (self.weights[groups, None] * correction)[..., None]
         stretch = (self.inflation[groups, None, None] - 1) * (quantiles - quantiles[..., [MEDIAN]])
         moved = scale.inverse(quantiles + np.asarray(share)[..., None] * (shift + stretch))
         least, most = (end[..., None] for end in bounds(raw.so_far, statistic, ahead.target))
@@ -208,11 +214,11 @@ def _spread(quantiles: np.ndarray) -> np.ndarray:
     return (quantiles[..., -1] - quantiles[..., 0]) / (2 * NORMAL_SCORES[-1])
 
 
-def _pull(quantiles: np.ndarray, second_opinion: np.ndarray, usual_spread: float) -> np.ndarray:
+def _correction(quantiles: np.ndarray, regressed: np.ndarray, typical_spread: float) -> np.ndarray:
     """From the paths' median to the regression's value; nothing where that is unknown."""
-    most = _CLIP * usual_spread
-    pull = np.nan_to_num(np.clip(second_opinion - quantiles[..., MEDIAN], -most, most))
-    return pull * np.minimum(_spread(quantiles) / usual_spread, 1)
+    most = _CLIP * typical_spread
+    correction = np.nan_to_num(np.clip(regressed - quantiles[..., MEDIAN], -most, most))
+    return correction * np.minimum(_spread(quantiles) / typical_spread, 1)
 
 
 def _one_a_day(origins: np.ndarray, zone: str) -> np.ndarray:

@@ -110,8 +110,8 @@ class VectorRegression(Stored, key="vector_regression"):
             windows = [1, 3, max(day, 6), 30 * day]
             near = recent_means(nearby_mean(part, self.nearest), origins, windows)
             hourly = PastMeans(part, slot)
-            usual = [hourly.mean(now, now + target.leads, n * day, prior=1) for n in (7, 60)]
-            return [*recent_means(part, origins, windows), *near, *usual]
+            climatology = [hourly.mean(now, now + target.leads, n * day, prior=1) for n in (7, 60)]
+            return [*recent_means(part, origins, windows), *near, *climatology]
 
         vectors = as_vectors(values_of(window, target.variable))
         north, east = of(vectors.real.copy()), of(vectors.imag.copy())
