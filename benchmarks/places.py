@@ -53,7 +53,7 @@ def hidden_forecasts(
     stations, places = points_of(*field.places), points_of(lat, lon)
     for label, weights in {
         "inverse distance of the quantiles": idw(stations, places),
-        "ordinary kriging of the quantiles": kriging(stations, places, field.of_anomalies)[0],
+        "ordinary kriging of the quantiles": kriging(stations, places, field.anomaly_variogram)[0],
     }.items():
         known = quantiles.isel(station=field.used).transpose(..., "station", "quantile").values
         forecasts[label] = ours.copy(data=np.sort(weights @ known))
